@@ -1,0 +1,50 @@
+"""FaultGrid: surfaces that are smooth everywhere and break cleanly at faults.
+
+This folder is both the QGIS plugin and the Python package. Names are imported on first use, so
+the plugin loads where scipy is missing and the API works where QGIS is.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "FaultGridError": "core.errors",
+    "Grid": "core.raster",
+    "GridSpec": "core.raster",
+    "grid_points": "core.gridding.points",
+    "fill_grid": "core.gridding.fill",
+    "grid_tiles": "core.tiles.points",
+    "fill_tiles": "core.tiles.fill",
+    "detect_faults": "core.detection.detect",
+    "detect_adaptively": "core.detection.adaptive",
+    "next_samples": "core.detection.adaptive",
+    "shepard_surface": "core.shepard.surface",
+    "interpolate_wells": "core.wells.volume",
+    "contour_grid": "core.maps.contour",
+    "measure_throw": "core.maps.throw",
+    "cross_validate": "core.maps.validate",
+    "read_points": "formats.points",
+    "read_faults": "formats.lines",
+    "read_grid": "formats.grids",
+    "write_grid": "formats.grids",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".faultgrid_plugin.{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "classFactory"]
+
+
+def classFactory(iface: Any) -> Any:
+    """Return the plugin; QGIS calls this when it loads the folder."""
+    from .faultgrid_plugin.plugin import FaultGridPlugin
+
+    return FaultGridPlugin(iface)

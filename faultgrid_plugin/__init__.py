@@ -1,0 +1,1 @@
+"""The plugin and the numerical library behind it."""

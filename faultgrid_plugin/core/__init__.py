@@ -1,0 +1,1 @@
+"""The numerics: numpy, scipy and shapely only."""

@@ -1,0 +1,52 @@
+"""Checks on the arguments that the public functions share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .errors import FaultGridError
+
+
+def as_numbers(values: Any, name: str) -> np.ndarray:
+    """Return a float array in which masked entries and None are NaN."""
+    try:
+        if np.ma.isMaskedArray(values):
+            return np.ma.filled(values.astype(float), np.nan)
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise FaultGridError(f"{name} must be an array of numbers, with NaN for none.") from None
+
+
+def as_points(xy: Any, z: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return (n, 2) positions, n values, and which rows are finite throughout."""
+    xy, z = as_numbers(xy, "xy"), as_numbers(z, "z")
+    if xy.size == 0:
+        xy = xy.reshape(0, 2)
+    if xy.ndim != 2 or xy.shape[1] != 2:
+        raise FaultGridError(f"xy has shape {xy.shape}. Give one (x, y) row a point.")
+    if z.shape != (len(xy),):
+        raise FaultGridError(f"xy has {len(xy)} rows but z has shape {z.shape}. Give one z a row.")
+    return xy, z, np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]) & np.isfinite(z)
+
+
+def as_amount(value: Any, name: str, allow_zero: bool = True) -> float:
+    """Return a setting that must be a finite number, and not negative."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 <= number < math.inf or (number == 0 and not allow_zero):
+        least = "of 0 or more" if allow_zero else "above 0"
+        raise FaultGridError(f"{name} must be a number {least}, not {value!r}.")
+    return number
+
+
+def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+    """Return a setting that must be one of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise FaultGridError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
+    return value

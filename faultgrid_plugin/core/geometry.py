@@ -1,0 +1,76 @@
+"""Shapely arguments as plain arrays. Works with shapely 1.8 and 2, valid shapes or not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from .errors import FaultGridError
+
+
+def as_geometries(shapes: Any, name: str = "faults") -> list[BaseGeometry | None]:
+    """Return a geometry argument as a list; one geometry, or None, is accepted too."""
+    if shapes is None:
+        return []
+    if isinstance(shapes, BaseGeometry):
+        return [shapes]
+    found = list(shapes) if np.iterable(shapes) else [shapes]
+    for number, shape in enumerate(found, 1):
+        if shape is not None and not isinstance(shape, BaseGeometry):
+            raise FaultGridError(
+                f"Item {number} of the {name} is a {type(shape).__name__}. "
+                "Give shapely lines or polygons."
+            )
+    return found
+
+
+def single_parts(shape: BaseGeometry | None) -> Iterator[BaseGeometry]:
+    """Yield the points, lines and polygons that make up a shape, leaving out empty ones."""
+    if shape is None or shape.is_empty:
+        return
+    if hasattr(shape, "geoms"):
+        for part in shape.geoms:
+            yield from single_parts(part)
+    else:
+        yield shape
+
+
+def paths_of(part: BaseGeometry, name: str = "faults") -> list[np.ndarray]:
+    """Return a single line, or a polygon's rings, as (n, 2) or (n, 3) arrays with no repeats."""
+    curves = [part.exterior, *part.interiors] if part.geom_type == "Polygon" else [part]
+    paths = []
+    for curve in curves:
+        path = np.array(curve.coords, float)
+        if not np.isfinite(path[:, :2]).all():
+            raise FaultGridError(
+                f"One of the {name} has a vertex that is not a finite number. Remove that vertex."
+            )
+        moved = np.r_[True, (np.diff(path[:, :2], axis=0) != 0).any(axis=1)]
+        if moved.sum() > 1:
+            paths.append(path[moved])
+    return paths
+
+
+def polylines(shapes: Any, name: str = "faults") -> list[np.ndarray]:
+    """Return every line and ring with some length as an (n, 2) array."""
+    return [
+        path[:, :2]
+        for shape in as_geometries(shapes, name)
+        for part in single_parts(shape)
+        for path in paths_of(part, name)
+    ]
+
+
+def segments_of(paths: list[np.ndarray]) -> np.ndarray:
+    """Return the straight pieces of polylines as an (m, 2 ends, 2) array."""
+    pieces = [np.stack([path[:-1, :2], path[1:, :2]], axis=1) for path in paths]
+    return np.concatenate(pieces) if pieces else np.empty((0, 2, 2))
+
+
+def ramps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For groups of the given sizes, return each member's group and its place within it."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
