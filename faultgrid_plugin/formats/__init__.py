@@ -1,0 +1,1 @@
+"""The files that geoscientists exchange, read and written without QGIS or GDAL."""

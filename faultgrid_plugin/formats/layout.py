@@ -1,0 +1,281 @@
+"""How a text table is laid out: its delimiter, its header, and where its rows start."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..core.errors import FaultGridError
+from .columns import names_xy
+from .numerals import decimal_mark, is_number
+from .text import COMMENT_MARKS, quoted
+
+MAX_COLUMNS = 1024
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+_SAMPLE = 300  # rows of numbers that decide the layout
+_MARKS = (*COMMENT_MARKS, ">")  # ">" starts a GMT segment
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_UNIT = re.compile(r"([(\[].*[)\]]|m|ft|km|ms|s|met(er|re)s?|feet|deg(rees?)?|°|%|-*|=*)", re.I)
+_RMS_ATTRIBUTE = re.compile(r"(?:string|int|float|discrete|bool)\s+(\S.*)", re.I)
+_CHARISMA = re.compile(r"INLINE\s*([:-])\s*-?\d", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` counts the lines above the first row. `numeric` are the columns of numbers."""
+
+    delimiter: str
+    names: tuple[str, ...]
+    start: int
+    numeric: tuple[int, ...]
+    decimal: str | None = None
+    labels: str = ""  # a pattern for words within each row that are not cells
+
+    @cached_property
+    def textual(self) -> list[int]:
+        """The columns that do not hold numbers."""
+        return sorted(set(range(len(self.names))) - set(self.numeric))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one row."""
+    if '"' not in line:
+        return line.split(None if delimiter == SPACES else delimiter)
+    if delimiter == SPACES:
+        return [inside or bare for inside, bare in _WORD.findall(line)]
+    if line.count('"') % 2 == 0:
+        with suppress(csv.Error):
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return line.split(delimiter)
+
+
+def is_comment(line: str, cells: Sequence[str], width: int) -> bool:
+    """Tell a comment from a row that happens to start with a mark, such as well "#12"."""
+    if not line.lstrip().lstrip('"').startswith(_MARKS):
+        return False
+    return len(cells) != width or _count_numbers(cells) < 2 or cells[0].strip() in _MARKS
+
+
+def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
+    """Work out the layout from a file's first lines."""
+    sample = _sample(lines)
+    if not sample:
+        raise FaultGridError("It has no rows. Export it again with its data.")
+    if delimiter is None and (exported := _exported_layout(sample)):
+        return exported
+    delimiter = delimiter or _find_delimiter([line for _, line in sample])
+    rows = [(number, split(line, delimiter)) for number, line in sample]
+    _check_width(max(len(_trimmed(cells)) for _, cells in rows))
+    data = [(n, cells) for n, cells in rows if _count_numbers(cells) >= 2]
+    data = [row for row in data if not row[1][0].lstrip().startswith(_MARKS)] or data
+    widths = Counter(len(_trimmed(cells)) for _, cells in data)
+    width = widths.most_common(1)[0][0] if data else 0
+    start, names = _find_header(sample, delimiter, data, width)
+    body = [cells for number, cells in data if number >= start]
+    if not names:
+        # Empty cells at the ends of rows are still columns, where a delimiter marks them.
+        width = width if delimiter == SPACES else max(len(_trimmed(cells)) for cells in body)
+        numeric = _numeric_columns(body, width, delimiter)
+        axes = dict(zip(numeric, "XYZ")) if len(numeric) <= 3 else {}
+        names = [axes.get(column, "") for column in range(width)]
+    elif body and delimiter != SPACES and len(names) < len(body[0]) and delimiter != ",":
+        names += [""] * (width - len(names))
+    if body and all(len(_trimmed(cells)) > len(names) for cells in body):
+        cure = "Save it with decimal points, or" if delimiter == "," else "Name every column, or"
+        raise FaultGridError(
+            f"Its header names {len(names)} columns but its rows have {width} cells. {cure} "
+            "put semicolons between the cells."
+        )
+    below = [cells for number, cells in rows if number >= start]
+    numeric = _numeric_columns(body or below, len(names), delimiter)
+    decimal = decimal_mark(cells[c] for cells in body for c in numeric if c < len(cells))
+    if decimal is None and delimiter == ";":  # semicolons are what decimal-comma locales save
+        commas = any("," in cells[c] for cells in body for c in numeric if c < len(cells))
+        decimal = "," if commas else None
+    return Layout(delimiter, _distinct(names), start, numeric, decimal)
+
+
+def _sample(lines: Sequence[str]) -> list[tuple[int, str]]:
+    sample, rows = [], 0
+    for number, line in enumerate(lines):
+        if line.strip(' \t,;|"'):
+            if len(line) > 100 * MAX_COLUMNS:
+                line = line[: 100 * MAX_COLUMNS]
+            sample.append((number, line))
+            rows += not line.startswith(_MARKS)
+            if rows == _SAMPLE:
+                break
+    return sample
+
+
+def _check_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise FaultGridError(
+            f"It has a row of over {MAX_COLUMNS:,} cells, which is the limit. Put each point on "
+            "a row of its own, and keep only the columns that you need."
+        )
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(map(is_number, cells[:MAX_COLUMNS]))
+
+
+def _trimmed(cells: Sequence[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """Name blank columns as QGIS does, and number repeated names."""
+    _check_width(len(names))
+    seen: dict[str, None] = {}
+    for column, name in enumerate(names, 1):
+        name = " ".join(name.split()) or f"field_{column}"
+        while name in seen:
+            name = f"{name}_{column}"
+        seen[name] = None
+    return tuple(seen)
+
+
+def _find_delimiter(lines: Sequence[str]) -> str:
+    if declared := re.fullmatch(r'"?sep=([^"\s]|\t)"? *', lines[0], re.I):  # Excel's own hint
+        return declared[1]
+    lines = [line for line in lines if not line.startswith(_MARKS)] or lines
+    tables = {d: [split(line, d) for line in lines] for d in (";", "\t", "|", ",", SPACES)}
+    counts = {d: [_count_numbers(cells) for cells in rows] for d, rows in tables.items()}
+    full = {d: sum(count >= 2 for count in found) for d, found in counts.items()}
+    if not any(full.values()):
+        return max(";\t|,", key=lambda d: sum(len(cells) > 1 for cells in tables[d]))
+    good = [d for d in tables if full[d] > max(full.values()) / 2]
+
+    def widths(delimiter: str) -> set[int]:
+        return {len(row) for row, n in zip(tables[delimiter], counts[delimiter]) if n >= 2}
+
+    if good[0] == "\t" and SPACES in good and len(widths("\t")) > 1 == len(widths(SPACES)):
+        return SPACES  # tabs that only line the columns up
+    if good == [",", SPACES] and not any(map(names_xy, tables[","][:30])):
+        # "1,5 200,5 3,5" has decimal commas, though "5 200" could be a number.
+        unspaced = [[cell for cell in row if " " not in cell.strip()] for row in tables[","]]
+        return SPACES if sum(counts[SPACES]) > sum(map(_count_numbers, unspaced)) else ","
+    return good[0]
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+    bare = line.lstrip("#!%/* ")
+    if delimiter != SPACES:
+        cells = split(line, delimiter)
+        # In "#,x,y" the mark is the name of a column of row numbers.
+        return _trimmed(cells if cells[0].strip() == "#" else split(bare, delimiter))
+    options = [
+        split(bare, SPACES),
+        re.split(r"\s+(?![\s(\[])", bare.strip()),  # X (m)
+        re.split(r"\s{2,}|\t", bare.strip()),  # Well name   X   Y
+        re.split(r"\s*[,;]\s*", bare.strip()),
+    ]
+    return next((cells for cells in options if len(cells) == width), options[0])
+
+
+def _find_header(
+    sample: Sequence[tuple[int, str]],
+    delimiter: str,
+    data: Sequence[tuple[int, list[str]]],
+    width: int,
+) -> tuple[int, list[str]]:
+    """Return the number of lines above the first row, and the column names if there are any."""
+    # A title may hold numbers too, but it is mostly words and of another width.
+    rows = [n for n, c in data if len(_trimmed(c)) == width or _count_numbers(c) > len(c) / 2]
+    first = rows[0] if rows else sample[-1][0] + 1
+    above = []
+    for place, (number, line) in enumerate(sample):
+        if number > first:
+            break
+        cells = _header_cells(line, delimiter, width)
+        named, marked = names_xy(cells[:MAX_COLUMNS]), line.startswith(_MARKS)
+        if number == first and not (named and _count_numbers(cells) < len(cells) - 1):
+            continue
+        if named and number == first and len(data) > 1 and not _retyped(cells, data[1][1]):
+            continue
+        fits = len(cells) == width or (len(cells) >= width and delimiter != SPACES)
+        if (named and (fits or not marked)) or (fits and not marked and len(cells) > 1):
+            clean = _count_numbers(cells) == 0
+            if named or clean:
+                units = all(map(_UNIT.fullmatch, cells))
+                above.append(((named, fits, not marked, not units, place), cells))
+    if not above:
+        if not rows:
+            raise FaultGridError(
+                f"It has no rows of numbers: it starts {quoted(sample[0][1])}. Give a table with "
+                "X, Y and Z columns."
+            )
+        return first, []
+    (*_, place), names = max(above)
+    start = sample[place][0] + 1
+    for number, line in sample[place + 1 : place + 3]:  # a row of units, or a rule
+        if all(map(_UNIT.fullmatch, _header_cells(line, delimiter, width))):
+            start = number + 1
+    return start, names
+
+
+def _retyped(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Tell whether words stand above numbers, as in the header "X,Y,2019,2020"."""
+    return sum(is_number(b) and not is_number(a) for a, b in zip(cells, below)) >= 2
+
+
+def _numeric_columns(rows: Sequence[list[str]], width: int, delimiter: str) -> tuple[int, ...]:
+    if delimiter == SPACES:
+        rows = [cells for cells in rows if len(cells) == width]
+    numeric = []
+    for column in range(width):
+        filled = [cells[column] for cells in rows if column < len(cells) and cells[column].strip()]
+        words = {cell for cell in filled if not is_number(cell)}  # "n/a" counts once
+        if sum(map(is_number, filled)) >= max(len(words), 1):
+            numeric.append(column)
+    return tuple(numeric)
+
+
+def _exported_layout(sample: Sequence[tuple[int, str]]) -> Layout | None:
+    """Return the layout of Petrel, RMS, Charisma or ZMAP+ points, which name their columns."""
+    lines = [(n, line.strip()) for n, line in sample if not line.lstrip().startswith(_MARKS)]
+    texts = [line for _, line in lines]
+    upper = [line.upper() for line in texts]
+    labels = ""
+    if not lines:
+        return None
+    if "BEGIN HEADER" in upper[:5]:
+        if "END HEADER" not in upper:
+            raise FaultGridError('Its Petrel header has no "END HEADER" line. Export it again.')
+        end = upper.index("END HEADER") + 1
+        declared = texts[upper.index("BEGIN HEADER") + 1 : end - 1]
+        names = [name.split(",", 1)[-1].strip('" ') for name in declared]  # FLOAT,Dip angle
+    elif texts[0].startswith("@") and "@" in texts[1:]:
+        end = texts.index("@", 1) + 1
+        fields = [line.split(",") for line in texts[1 : end - 1]]
+        axes = {"1": "X", "2": "Y"}  # by ZMAP+ field type
+        names = [axes.get(f[2].strip(), f[0]) for f in fields if len(f) > 2]
+    elif charisma := _CHARISMA.match(texts[0]):
+        end, labels = 0, r"(?i)\b(INLINE|XLINE)[ \t]*[:-]"
+        names = ["Inline", "Xline", "X", "Y", "Z"] + ["Fault", "Stick"] * (charisma[1] == "-")
+    else:
+        found = list(map(_RMS_ATTRIBUTE.fullmatch, texts))
+        end = found.index(None) if None in found else len(found)
+        if not end or names_xy(texts[0].split()) or end == len(texts):
+            return None
+        if not all(map(is_number, texts[end].split()[:3])):
+            return None
+        names = ["X", "Y", "Z"] + [match[1] for match in found[:end] if match]
+    if not names:
+        raise FaultGridError("Its header names no columns. Export it again.")
+    body = [split(re.sub(labels, "", line) if labels else line, SPACES) for line in texts[end:]]
+    numeric = _numeric_columns(body, len(_distinct(names)), SPACES) or tuple(
+        column for column, name in enumerate(names) if name not in ("Fault",)
+    )
+    decimal = decimal_mark(cell for cells in body for cell in cells)
+    start = lines[end - 1][0] + 1 if end else 0
+    return Layout(SPACES, _distinct(names), start, numeric, decimal, labels)

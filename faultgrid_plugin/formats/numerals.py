@@ -1,0 +1,117 @@
+"""Numbers as people write them: decimal commas, grouped thousands, typographic signs."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import FaultGridError
+from .text import quoted
+
+_LONGEST = 64  # characters; no program writes a longer number
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d*)?", re.ASCII
+)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a thousand, or about one
+_OTHER = {".": ",", ",": "."}
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a cell is a number in any spelling."""
+    text = _tidy(text)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """Return the decimal mark that most cells prove, or None where none does."""
+    votes = {".": 0, ",": 0}
+    for text in map(_tidy, texts):
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            mark = grouped[2] or _OTHER.get(grouped[1])
+        else:
+            mark = next((m for m in votes if m in text), None) if _PLAIN.fullmatch(text) else None
+        if mark:
+            votes[mark] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = None) -> np.ndarray:
+    """Return a column of text or numbers as floats, with NaN for all that is not a finite number.
+
+    "1,234" is read by the decimal mark that the column's other cells prove, else by `decimal`,
+    else it is an error.
+    """
+    try:
+        joined = "".join(values)
+    except TypeError:
+        values = [_as_text(value) for value in values]
+        joined = "".join(values)
+    if "_" not in joined and not (decimal == "," and "." in joined):  # float("15_9") is 159
+        with suppress(ValueError):
+            plain = [v.replace(",", ".") for v in values] if decimal == "," else values
+            return finite(np.array([float(v or "nan") for v in plain], float))
+    numbers = np.array([_parse(text) for text in values], float)
+    unsure = [(i, _tidy(values[i])) for i in np.flatnonzero(numbers == math.inf)]
+    if unsure:
+        decimal = decimal_mark(values) or decimal
+    for i, text in unsure:
+        if decimal is None and "," in text:
+            raise FaultGridError(
+                f"Field {quoted(name)} holds {quoted(text)}, whose comma could mark decimals or "
+                "thousands. Save the numbers with a decimal point and no thousands separator."
+            )
+        numbers[i] = float(text.replace(_OTHER[decimal or "."], "").replace(",", "."))
+    return numbers
+
+
+def finite(numbers: np.ndarray) -> np.ndarray:
+    """Turn infinities into NaN, in place."""
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers
+
+
+def unambiguous(number: str) -> str:
+    """Spell a number that is known to have a decimal point so that it cannot be misread."""
+    return number + "0" if _EITHER.fullmatch(number) else number
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return unambiguous(str(value)) if isinstance(value, (int, float, np.number)) else ""
+
+
+def _tidy(text: str) -> str:
+    text = text.strip()
+    if len(text) > _LONGEST:
+        return ""
+    if not text.isascii():
+        text = re.sub("[\u2010-\u2014\u2212]", "-", unicodedata.normalize("NFKC", text))
+    if text[-1:].isdigit() and text[0] != "'":
+        return text
+    text = text.lstrip("'=").strip('"')  # spreadsheets' ways to keep a number as text
+    if text.startswith("(") and text.endswith(")"):  # accounting formats
+        return "-" + text[1:-1]
+    return "-" + text[:-1] if text.endswith("-") else text.removesuffix("°")
+
+
+def _parse(text: str) -> float:
+    """Return the number, NaN for none, or infinity where it depends on the decimal mark."""
+    text = _tidy(text)
+    if _EITHER.fullmatch(text):
+        return math.inf
+    if not _PLAIN.fullmatch(text):
+        if not (grouped := _GROUPED.fullmatch(text)):
+            return math.nan
+        text = text.replace(grouped[1], "")
+    number = float(text.replace(",", ".").lower().replace("d", "e"))
+    return number if math.isfinite(number) else math.nan

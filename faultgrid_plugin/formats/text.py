@@ -1,0 +1,157 @@
+"""Opening users' files, and decoding text in whatever encoding it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, Union
+
+from ..core.errors import FaultGridError
+from ..core.progress import Callback, Progress
+from ..core.sizing import machine_memory
+
+FilePath = Union[str, "os.PathLike[str]"]
+
+BLOCK = 1 << 18  # characters parsed at a time: their cells stay within a few MB
+MAX_LINE = 1 << 24  # characters; room for a grid row of a million nodes
+COMMENT_MARKS = ("#", "!", "%", "//", "*")
+_MEMORY_SHARE = 1 / 8  # a table takes up to five times its file's size
+_MARKS = (  # UTF-32's mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def size_limit() -> int:
+    """Return the most bytes of text that this machine reads from one file."""
+    return int(_MEMORY_SHARE * machine_memory())
+
+
+def check_bytes(size: int) -> None:
+    """Refuse more content than `size_limit` allows."""
+    if size > size_limit():
+        raise FaultGridError(
+            f"It holds {size / 1e6:,.0f} MB, over the limit of {size_limit() / 1e6:,.0f} MB for "
+            "this machine's memory. Split it, or convert it to a GeoPackage or GeoTIFF."
+        )
+
+
+def quoted(text: object) -> str:
+    """Return a user's text for a message: on one line, cut short, in quotes."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text)[:61]).strip()
+    return f'"{shown[:57]}..."' if len(shown) > 60 else f'"{shown}"'
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[BinaryIO]:
+    """Open a file, and put its name before any error that reading it causes."""
+    if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
+        raise FaultGridError(f"{quoted(path)} is not a file name. Give the path to read.")
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise FaultGridError("It is a folder or a device. Give the name of a file.")
+        if not status.st_size:
+            raise FaultGridError("It is empty. Export it again.")
+        with open(path, "rb") as stream:
+            yield stream
+    except OSError as error:
+        raise FaultGridError(
+            f'Cannot read "{path}": {error.strerror or error}. Check its name and permissions.'
+        ) from None
+    except FaultGridError as error:
+        raise FaultGridError(f'Cannot read "{path}". {error}') from None
+
+
+def file_size(stream: BinaryIO) -> int:
+    """Return the bytes in an open file."""
+    return os.fstat(stream.fileno()).st_size
+
+
+def head(stream: BinaryIO, size: int = 1 << 16) -> str:
+    """Return the start of a file as text, with "\\n" line ends. Binary files keep their NULs."""
+    stream.seek(0)
+    raw = stream.read(size)
+    stream.seek(0)
+    encoding = _encoding(raw)
+    text = raw.decode(encoding, _on_error(encoding))
+    return _mended(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def blocks(stream: BinaryIO, progress: Callback = None) -> Iterator[str]:
+    """Yield a file's text from its start, in pieces that end at line ends."""
+    size, report = file_size(stream), Progress(progress)
+    stream.seek(0)
+    encoding = _encoding(stream.read(4096))
+    stream.seek(0)
+    reader = io.TextIOWrapper(stream, encoding, _on_error(encoding))
+    try:
+        while block := reader.read(BLOCK):
+            rest = reader.readline(MAX_LINE)
+            if len(rest) == MAX_LINE:
+                raise FaultGridError(
+                    f"It has a line of over {MAX_LINE:,} characters. Export it with line breaks."
+                )
+            block += rest
+            for _ in range(20):  # a quoted cell may hold line breaks
+                if block.count('"') % 2 == 0:
+                    break
+                block += reader.readline(BLOCK)
+            if stream.tell() == size:
+                block = block.rstrip("\0\x1a")  # padding, and the DOS end-of-file mark
+            if "\0" in block:
+                raise FaultGridError(
+                    "It is damaged, or is a binary format that FaultGrid does not read. "
+                    "Export it as text."
+                )
+            report(stream.tell() / size)
+            yield _mended(block)
+    finally:
+        if not stream.closed:
+            reader.detach()  # or the reader would close the caller's file
+
+
+def numbered_lines(stream: BinaryIO, progress: Callback = None) -> Iterator[tuple[int, str]]:
+    """Yield each line, trimmed, with its number from 1."""
+    lines = (line for block in blocks(stream, progress) for line in split_lines(block))
+    return enumerate(map(str.strip, lines), 1)
+
+
+def split_lines(block: str) -> list[str]:
+    """Split at "\\n" alone, so that line numbers are those that an editor shows."""
+    return block.removesuffix("\n").split("\n")
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    # With no mark, UTF-16 shows as a zero in every other byte of its digits.
+    even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
+    if max(even, odd) > min(len(start), 4096) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _on_error(encoding: str) -> str:
+    return "surrogateescape" if encoding == "utf-8" else "replace"
+
+
+def _mended(text: str) -> str:
+    """Decode again, in a Windows code page, text that was not UTF-8; drop invisible marks."""
+    if text.isascii():
+        return text
+    text = text.replace("\ufeff", "").replace("\u200b", "")
+    if not _UNDECODED.search(text):
+        return text
+    raw = text.encode("utf-8", "surrogateescape")
+    # Western words have an accent here and there; Cyrillic ones are high bytes throughout.
+    return raw.decode("cp1251" if re.search(rb"[\xc0-\xff]{4}", raw) else "cp1252", "replace")
