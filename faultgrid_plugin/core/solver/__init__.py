@@ -1,0 +1,1 @@
+"""Conjugate gradients with a fault-aware multigrid preconditioner."""

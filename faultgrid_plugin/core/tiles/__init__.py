@@ -1,0 +1,1 @@
+"""Grids too large for memory: a coarse solve of the whole area, refined tile by tile."""
