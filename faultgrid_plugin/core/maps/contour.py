@@ -1,0 +1,193 @@
+"""Contours that run up to faults and stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from shapely.geometry import LineString
+
+from ..checks import as_amount
+from ..errors import FaultGridError
+from ..progress import Callback, Progress
+from ..raster import Grid
+from ..sizing import round_size
+from .marching import Strokes, joined, march
+from .rays import TOUCH, Barriers
+from .surface import SidedSurface
+
+MAX_LEVELS = 10_000
+MAX_VERTICES = 20_000_000  # about 3 GB while they are joined into lines
+_MOST_AUTOMATIC_LEVELS = 30  # rounding the interval up leaves 15 to 30, as on printed maps
+_INDEX_EVERY = 5  # the cartographers' convention
+_SPECK = 1e-4  # cells: the width of what the tie rule leaves between a node and a fault through it
+_FLAT = 1e-9  # a relief below this share of the values is rounding
+_STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel is prompt
+
+
+@dataclass(frozen=True)
+class Contour:
+    """One unbroken contour. `is_index` marks every fifth level, which maps draw heavier."""
+
+    line: LineString
+    level: float
+    is_index: bool
+
+
+def contour_grid(
+    grid: Grid,
+    faults: Any = (),
+    interval: float | None = None,
+    *,
+    base: float = 0.0,
+    snap: float | None = None,
+    progress: Callback = None,
+) -> list[Contour]:
+    """Return a grid's contours, lowest first, each side of a fault contoured on its own.
+
+    Contours end on the fault line itself, and none is drawn inside a fault polygon or over NaN.
+    Levels are `base` plus multiples of `interval`; None picks a round interval. Give the `faults`
+    and `snap` that the grid was made with. Higher values lie to the left of each line.
+
+    >>> for contour in contour_grid(grid, faults, 10):  # doctest: +SKIP
+    ...     print(contour.level, contour.line.length)
+    """
+    report = Progress(progress)
+    if interval is not None:
+        interval = as_amount(interval, "The contour interval", allow_zero=False)
+    if not isinstance(base, (int, float, np.number)) or not math.isfinite(base):
+        raise FaultGridError(f"The base level must be a finite number, not {base!r}.")
+    surface = SidedSurface(grid, faults, snap)
+    interval = interval or automatic_interval(surface.values)
+    steps = _level_steps(surface, interval, base)
+    if not len(steps):
+        return []
+    # Rounded, so that the third level of 0.1 is labelled 0.3.
+    levels = np.array([round(base + step * interval, _digits(interval)) for step in steps.tolist()])
+    # A plateau at a level, such as a limit, lies on one side of it whatever its last bits are.
+    tests = levels - _FLAT * interval
+
+    height = len(surface.values) - 1
+    rows = max(_STRIP_NODES // surface.width, 1)
+    strips = []
+    for row in range(0, height, rows):
+        report(0.1 + 0.6 * row / height)
+        strips.append(_fit_to_faults(march(surface, tests, row, rows), surface.barriers))
+    paths = _paths(joined(strips), report.part(0.7, 0.85))
+
+    contours = []
+    for done, (level, path) in enumerate(paths):
+        report(0.85 + 0.15 * done / len(paths))
+        line = LineString(surface.to_map(path))
+        contours.append(Contour(line, float(levels[level]), bool(steps[level] % _INDEX_EVERY == 0)))
+    report(1)
+    return contours
+
+
+def automatic_interval(values: np.ndarray) -> float:
+    """Return a round contour interval for the values; 1 if they have no relief."""
+    low, high = _value_range(values)
+    return round_size((high - low) / _MOST_AUTOMATIC_LEVELS, up=True) if high > low else 1.0
+
+
+def _value_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the least and greatest value, or zeros where there is no relief."""
+    low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
+    return (low, high) if high - low > _FLAT * max(abs(low), abs(high)) else (0.0, 0.0)
+
+
+def _digits(interval: float) -> int:
+    return 10 - math.floor(math.log10(interval))
+
+
+def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndarray:
+    """Return the multiples of the interval to draw, refusing an interval that is far too fine."""
+    low, high = _value_range(surface.values)
+    if low == high:
+        return np.empty(0)
+    least = max((high - low) / MAX_LEVELS, surface.total_rise() / MAX_VERTICES)
+    if interval < least:
+        raise FaultGridError(
+            f"An interval of {interval:g} is too fine for values from {low:g} to {high:g}: the "
+            f"limits are {MAX_LEVELS:,} levels and {MAX_VERTICES:,} vertices. Try "
+            f"{max(automatic_interval(surface.values), round_size(least, up=True)):g}, and check "
+            "that the raster's NoData value is set."
+        )
+    # Between the last node and a fault, the surface runs on past the nodes' own range.
+    spare = (high - low) / 4
+    return np.arange(np.ceil((low - spare - base) / interval), (high + spare - base) / interval)
+
+
+def _fit_to_faults(strokes: Strokes, barriers: Barriers) -> Strokes:
+    """Move ends from the chords onto the faults, and break strokes that cut a fault's corner."""
+    ends, keys = strokes.ends.copy(), strokes.keys.copy()
+    loose = strokes.outward.any(axis=2)
+    stroke, end = np.nonzero(loose)
+    inner, outer = ends[stroke, 1 - end], ends[stroke, end]
+    # A fault lies within a cell of its chord. Keep the contour's heading if that meets it soon.
+    for start, stop in (
+        (outer, outer + 1.5 * _unit(strokes.outward[stroke, end])),
+        (inner, outer + 0.5 * _unit(outer - inner)),
+    ):
+        share, _ = barriers.meet(start, stop)
+        met = np.isfinite(share)
+        ends[stroke[met], end[met]] = (start + share[:, None] * (stop - start))[met]
+
+    stroke = np.flatnonzero(strokes.trimmed & ~loose.any(axis=1))
+    start, along = ends[stroke, 0], ends[stroke, 1] - ends[stroke, 0]
+    first, last = barriers.meet(start, start + along)
+    broken = (last > TOUCH) & (first < 1 - TOUCH)
+    stroke = stroke[broken]
+    rest = Strokes(
+        strokes.level[stroke],
+        np.stack([(start + last[:, None] * along)[broken], ends[stroke, 1]], axis=1),
+        np.c_[np.full(len(stroke), -1), keys[stroke, 1]],
+        strokes.outward[stroke],
+        strokes.trimmed[stroke],
+    )
+    ends[stroke, 1], keys[stroke, 1] = (start + first[:, None] * along)[broken], -1
+    return joined([replace(strokes, ends=ends, keys=keys), rest])
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.hypot(*vectors.T), TOUCH**2)[:, None]
+
+
+def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
+    """Return the strokes chained into (level, vertices), leaving out lines of no length."""
+    count = len(strokes.level)
+    if not count:
+        return []
+    heads, tails = strokes.keys.T
+    by_tail = np.argsort(tails)
+    before = by_tail[np.searchsorted(tails[by_tail], heads).clip(max=count - 1)]
+    own = np.arange(count)
+    before = np.where((tails[before] == heads) & (heads >= 0), before, own)
+    links = sparse.csr_matrix((np.ones(count, bool), before, np.arange(count + 1)), (count, count))
+    lines, line = connected_components(links, directed=False)
+    opening = np.empty(lines, int)
+    opening[line] = own  # a loop opens anywhere
+    opening[line[before == own]] = own[before == own]
+    before[opening] = opening
+
+    place = (before != own).astype(int)
+    while (before[before] != before).any():  # pointer jumping doubles the reach each time
+        report()
+        place, before = place + place[before], before[before]
+    order = np.lexsort((place, line, strokes.level))
+    ends, line, level = strokes.ends[order], line[order], strokes.level[order]
+    starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
+    moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > _SPECK
+    paths = []
+    for start, stop in zip(starts, np.r_[starts[1:], count]):
+        report()
+        path = np.r_[ends[start:stop, 0][moves[start:stop]], ends[stop - 1 : stop, 1]]
+        if len(path) > 1:
+            if np.abs(path[0] - path[-1]).max() <= 2 * _SPECK:
+                path[-1] = path[0]
+            paths.append((int(level[start]), path))
+    return paths
