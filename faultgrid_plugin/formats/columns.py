@@ -29,6 +29,10 @@ _DEPTHS = "z tvdss sstvd tvd tvdmsl depth elevation elev height altitude alt lev
 _LABELS = (
     "id fid gid oid objectid ogc no nr num number index row uwi api inline xline crossline il xl"
 )
+_LINES = (
+    "name fault faultname faultid label line lineid seg segid segment poly polyid polygon "
+    "polyline part stick trace contour id fid"
+)
 _WELLS = "well wellname wellid name borehole hole station"
 # LAS, Petrel, Irap, ESRI and 16-bit conventions. Larger codes are caught by their size.
 NULL_CODES = (
@@ -95,6 +99,12 @@ def find_z(numeric: Sequence[str], exclude: Sequence[str] = ()) -> str:
 def means_z(name: str) -> bool:
     """Tell whether a name is that of a depth, a height or a value."""
     return bool(set(_words(name)) & set(_DEPTHS.split()))
+
+
+def line_labels(names: Sequence[str]) -> list[str]:
+    """Return the columns that may name or number the line that a vertex belongs to."""
+    words = set(_LINES.split())
+    return [name for name in names if words & {*_words(name), "".join(_words(name))}]
 
 
 def in_degrees(x_name: str) -> bool:

@@ -34,6 +34,7 @@ class Layout:
     start: int
     numeric: tuple[int, ...]
     decimal: str | None = None
+    headed: bool = True  # whether the file names its columns
     labels: str = ""  # a pattern for words within each row that are not cells
 
     @cached_property
@@ -77,7 +78,8 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
     width = widths.most_common(1)[0][0] if data else 0
     start, names = _find_header(sample, delimiter, data, width)
     body = [cells for number, cells in data if number >= start]
-    if not names:
+    headed = bool(names)
+    if not headed:
         # Empty cells at the ends of rows are still columns, where a delimiter marks them.
         width = width if delimiter == SPACES else max(len(_trimmed(cells)) for cells in body)
         numeric = _numeric_columns(body, width, delimiter)
@@ -97,7 +99,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
     if decimal is None and delimiter == ";":  # semicolons are what decimal-comma locales save
         commas = any("," in cells[c] for cells in body for c in numeric if c < len(cells))
         decimal = "," if commas else None
-    return Layout(delimiter, _distinct(names), start, numeric, decimal)
+    return Layout(delimiter, _distinct(names), start, numeric, decimal, headed)
 
 
 def _sample(lines: Sequence[str]) -> list[tuple[int, str]]:
@@ -278,4 +280,4 @@ def _exported_layout(sample: Sequence[tuple[int, str]]) -> Layout | None:
     )
     decimal = decimal_mark(cell for cells in body for cell in cells)
     start = lines[end - 1][0] + 1 if end else 0
-    return Layout(SPACES, _distinct(names), start, numeric, decimal, labels)
+    return Layout(SPACES, _distinct(names), start, numeric, decimal, labels=labels)

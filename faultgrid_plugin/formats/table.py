@@ -14,9 +14,10 @@ import numpy as np
 from ..core.errors import FaultGridError
 from ..core.progress import Callback
 from .columns import find_field, listed, names_xy
+from .kinds import grid_format, is_markup
 from .layout import SPACES, Layout, find_layout, is_comment, split
 from .numerals import finite, is_number, parse_numbers
-from .text import FilePath, blocks, check_bytes, file_size, quoted, reading, split_lines
+from .text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .xlsx import Workbook, is_workbook
 
 _SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|mean|average)\W*", re.I)
@@ -105,6 +106,10 @@ def table_in(stream: BinaryIO, progress: Callback = None, sheet: str | None = No
     """Read the table in an open file."""
     check_bytes(file_size(stream))
     if not is_workbook(stream):
+        if grid_format(stream):
+            raise FaultGridError("It is a grid, not a table of points. Import it as a grid.")
+        if is_markup(head(stream)):
+            raise FaultGridError("It is JSON or XML, not a table. Save its points as CSV.")
         return Table(*_parse(blocks(stream, progress)))
     book = Workbook(stream)
     tables = [sheet] if sheet else _sheets_with_tables(book)

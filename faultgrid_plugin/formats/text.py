@@ -30,17 +30,13 @@ _MARKS = (  # UTF-32's mark starts with UTF-16's
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def size_limit() -> int:
-    """Return the most bytes of text that this machine reads from one file."""
-    return int(_MEMORY_SHARE * machine_memory())
-
-
-def check_bytes(size: int) -> None:
-    """Refuse more content than `size_limit` allows."""
-    if size > size_limit():
+def check_bytes(size: int, cost: int = 1) -> None:
+    """Refuse more text than this machine can read; `cost` is its memory relative to a table's."""
+    limit = _MEMORY_SHARE * machine_memory() / cost
+    if size > limit:
         raise FaultGridError(
-            f"It holds {size / 1e6:,.0f} MB, over the limit of {size_limit() / 1e6:,.0f} MB for "
-            "this machine's memory. Split it, or convert it to a GeoPackage or GeoTIFF."
+            f"It holds {size / 1e6:,.0f} MB, over the limit of {limit / 1e6:,.0f} MB for this "
+            "machine's memory. Split it, or convert it to a GeoPackage."
         )
 
 
