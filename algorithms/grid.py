@@ -1,0 +1,40 @@
+"""faultgrid:grid"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from .shared.base import Algorithm
+from .shared.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.job import Job
+from .shared.parameters import OUTPUT
+from .shared.solving import solver_outputs
+from .shared.text import tr
+
+
+class GridAlgorithm(Algorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+
+    def displayName(self) -> str:
+        return tr("Grid with faults")
+
+    def tags(self) -> list[str]:
+        return tr("interpolate,surface,horizon,spline,minimum curvature,barrier,contours").split(
+            ","
+        )
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Turns well picks, seismic picks or contours into a raster that is smooth everywhere "
+            "and breaks cleanly at faults.\n"
+            "Choose the data and the faults, and run: the extent, the pixel size and the tension "
+            "are picked from the data, and the log says what was picked and how well the surface "
+            "fits. A grid too large for memory is made in tiles."
+        )
+
+    def declare(self) -> list[Any]:
+        return [*grid_parameters(), *solver_outputs(tr("Surface"))]
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        inputs = read_grid_inputs(job, job.progress.part(0, 0.15))
+        return write_surface(job, inputs, job.progress.part(0.15, 0.97))

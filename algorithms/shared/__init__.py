@@ -1,0 +1,1 @@
+"""What the algorithms share: parameters, layers as arrays, and arrays as layers."""

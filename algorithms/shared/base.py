@@ -1,0 +1,159 @@
+"""The base of every algorithm, and the one place where errors become Processing errors."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...faultgrid_plugin.core.errors import FaultGridError
+from .. import styling
+from .job import CancelledError, Job, is_blank
+from .parameters import HUGE, LOWER, UPPER
+from .raster_output import check_raster_destination
+from .staging import check_writable
+from .text import tr
+from .vector_output import check_vector_destination
+
+ICON = Path(__file__).resolve().parents[2] / "resources" / "icons" / "faultgrid.svg"
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Subclasses give `displayName`, `shortHelpString`, `declare` and `execute`.
+
+    The algorithm's id is the name of its file. `STYLES` maps an output to the style that
+    ``styling.apply(layer, style)`` gives it when QGIS loads it.
+    """
+
+    STYLES: ClassVar[dict[str, str]] = {}
+
+    def declare(self) -> list[Any]:
+        """Return the parameters in the order shown, and any outputs that are not destinations."""
+        raise NotImplementedError
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        """Do the work and return the outputs; raise `FaultGridError` for bad input."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.rpartition(".")[2]
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def icon(self) -> QIcon:
+        return QIcon(str(ICON))
+
+    def svgIconPath(self) -> str:
+        return str(ICON)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for item in self.declare():
+            if isinstance(item, QgsProcessingParameterDefinition):
+                self.addParameter(item)
+            else:
+                self.addOutput(item)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """Check as QGIS does, but accept any file as a layer: we read some that QGIS cannot."""
+        for definition in self.parameterDefinitions():
+            name, value = definition.name(), parameters.get(definition.name())
+            is_layer = definition.type() in ("source", "raster") and isinstance(value, str)
+            if name in (LOWER, UPPER) or (is_layer and os.path.isfile(value)):
+                continue
+            if not definition.checkValueIsAcceptable(value, context):
+                return False, _refusal(definition, value)
+        return True, ""
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        try:
+            with ExitStack() as outputs:
+                job = Job(self, parameters, context, feedback or QgsProcessingFeedback(), outputs)
+                self._check_destinations(job)
+                with job.inputs:
+                    results = self.execute(job)
+                job.progress(1)
+        except FaultGridError as error:
+            raise QgsProcessingException(str(error)) from None
+        except CancelledError:
+            raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
+        except MemoryError:
+            raise QgsProcessingException(
+                tr("The machine ran out of memory. Raise the pixel size, or use a smaller extent.")
+            ) from None
+        self._style_when_loaded(results, context)
+        return results
+
+    def _check_destinations(self, job: Job) -> None:
+        for definition in self.destinationParameterDefinitions():
+            name = definition.name()
+            if definition.type() == "sink":
+                check_vector_destination(job, name)
+            elif job.destination(name):
+                if definition.type() == "rasterDestination":
+                    check_raster_destination(job.destination(name))
+                check_writable(Path(job.destination(name)))
+
+    def _style_when_loaded(self, results: dict[str, Any], context: QgsProcessingContext) -> None:
+        for name, style in self.STYLES.items():
+            if results.get(name) and context.willLoadLayerOnCompletion(results[name]):
+                details = context.layerToLoadOnCompletionDetails(results[name])
+                details.setPostProcessor(_Styler(style))
+
+
+def _refusal(definition: QgsProcessingParameterDefinition, value: Any) -> str:
+    if is_blank(value):
+        return tr("{} ({}) is required.").format(definition.name(), definition.description())
+    if definition.type() in ("source", "raster"):
+        cure = tr("There is no such file or layer; check its name.")
+    elif definition.type() in ("number", "distance"):
+        least, most = definition.minimum(), definition.maximum()
+        cure = tr("Give a number.")
+        if most < HUGE:
+            cure = tr("Give a number from {:g} to {:g}.").format(least, most)
+        elif least > -HUGE:
+            cure = tr("Give a number of {:g} or more.").format(least)
+    elif definition.type() == "enum":
+        options = ", ".join(f"{n} ({option})" for n, option in enumerate(definition.options()))
+        cure = tr("Give one of: {}.").format(options)
+    elif definition.type() == "extent":
+        cure = tr("Give xmin,xmax,ymin,ymax or a layer.")
+    else:
+        cure = definition.help()
+    return tr('{} ({}) cannot be "{}". {}').format(
+        definition.name(), definition.description(), value, cure
+    )
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    # QGIS owns the C++ half; without a reference the Python half would be collected.
+    _waiting: ClassVar[list[_Styler]] = []
+
+    def __init__(self, style: str) -> None:
+        super().__init__()
+        self._style = style
+        self._waiting.append(self)
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        styling.apply(layer, self._style)

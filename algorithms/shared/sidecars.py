@@ -1,0 +1,32 @@
+"""The CRS of a file whose format cannot hold one, kept in a file beside it."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from html import escape, unescape
+from pathlib import Path
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from .frame import wkt_of
+
+_LONGEST = 100_000  # characters; no CRS is longer
+
+
+def crs_beside(path: str | Path) -> QgsCoordinateReferenceSystem:
+    """Return the CRS in a file's .aux.xml or .prj; it is invalid if there is none."""
+    for sidecar in (Path(f"{path}.aux.xml"), Path(path).with_suffix(".prj")):
+        with suppress(OSError), sidecar.open(encoding="utf-8-sig", errors="replace") as stream:
+            text = stream.read(_LONGEST)
+            if sidecar.suffix == ".xml":
+                text = unescape(text.partition("<SRS")[2].partition(">")[2].partition("</SRS")[0])
+            if text.strip():
+                return QgsCoordinateReferenceSystem.fromWkt(text)
+    return QgsCoordinateReferenceSystem()
+
+
+def write_crs_beside(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
+    """Write the .aux.xml in which GDAL and QGIS look for a raster's CRS."""
+    if crs.isValid():
+        text = f"<PAMDataset><SRS>{escape(wkt_of(crs), quote=False)}</SRS></PAMDataset>\n"
+        Path(f"{path}.aux.xml").write_text(text, encoding="utf-8")

@@ -1,0 +1,71 @@
+"""Solves a surface in one piece, or in tiles where it would not fit in memory, and writes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import QgsProcessingOutputBoolean, QgsProcessingOutputNumber
+
+from ...faultgrid_plugin.core import sizing
+from ...faultgrid_plugin.core.raster import Grid
+from . import parameters as declare
+from .frame import Lattice
+from .job import Job
+from .parameters import OUTPUT
+from .raster_output import Encoding, write_tiles
+from .text import tr
+
+ITERATIONS = "ITERATIONS"
+CONVERGED = "CONVERGED"
+
+
+def solver_outputs(label: str) -> list[Any]:
+    """Declare the OUTPUT raster, ITERATIONS and CONVERGED."""
+    return [
+        declare.raster_output(label),
+        QgsProcessingOutputNumber(ITERATIONS, tr("Solver iterations")),
+        QgsProcessingOutputBoolean(CONVERGED, tr("Whether the solver reached its tolerance")),
+    ]
+
+
+def solve_and_write(
+    job: Job,
+    lattice: Lattice,
+    encoding: Encoding,
+    one_piece: Callable[[], Grid],
+    tiles: Callable[[], Iterable[Grid]],
+) -> tuple[dict[str, Any], Grid]:
+    """Return the values of `solver_outputs`, and the figures of the whole as an empty `Grid`."""
+    seen: list[Grid] = []
+    is_blank = True
+
+    def pieces() -> Iterator[Grid]:
+        nonlocal is_blank
+        tiled = lattice.spec.size > sizing.one_piece_limit()
+        if tiled:
+            job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
+        for piece in tiles() if tiled else [one_piece()]:
+            job.warn(*piece.warnings)
+            is_blank = is_blank and bool(np.isnan(piece.values).all())
+            seen.append(replace(piece, values=np.empty((0, 0))))
+            yield piece
+
+    output = write_tiles(job, OUTPUT, lattice, pieces(), encoding)
+    misfits = [piece.misfit**2 for piece in seen if piece.misfit] or [0]
+    summary = replace(
+        seen[0],
+        iterations=max(int(piece.iterations) for piece in seen),
+        converged=all(piece.converged for piece in seen),
+        misfit=math.sqrt(sum(misfits) / len(misfits)),
+    )
+    if is_blank:
+        job.warn(tr("Every pixel is NoData. Check the extent, the boundary and the blanking."))
+    if summary.converged:
+        job.info(tr("Converged in {} iterations.").format(summary.iterations))
+    else:
+        job.warn(tr("Not converged after {} iterations.").format(summary.iterations))
+    return {OUTPUT: output, ITERATIONS: summary.iterations, CONVERGED: summary.converged}, summary

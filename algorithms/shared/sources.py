@@ -1,0 +1,164 @@
+"""Opens a vector input: a layer through QGIS, a table or an industry file through `formats`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.progress import Progress
+from ...faultgrid_plugin.formats.kinds import file_kind
+from ...faultgrid_plugin.formats.lines import read_lines
+from ...faultgrid_plugin.formats.table import read_table
+from ...faultgrid_plugin.formats.text import head, reading
+from .frame import real_crs
+from .gdal_errors import quietly
+from .geometry import Geometries
+from .job import Job
+from .layers import LayerTable, feature_batches, geopackage_batches
+from .parameters import INPUT
+from .sidecars import crs_beside
+from .text import tr
+
+# GDAL misreads tables as people save them, and takes other text for CSV.
+_OUR_DRIVERS = (None, "CSV", "XLSX", "OGR_GMT")
+# It does read text that has a WKT column or its own GMT header.
+_GDAL_TEXT = re.compile(r'\A(?:[^\n]*[,;\t])?"?_?WKT\b|\A# @VGMT', re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A vector input, read whole. `table` is a `Table` or a `LayerTable`.
+
+    `geometries` is None for a plain table. `crs` is invalid where the input has none.
+    """
+
+    table: Any
+    geometries: Geometries | None
+    crs: QgsCoordinateReferenceSystem
+
+
+def open_source(job: Job, name: str = INPUT, progress: Progress | None = None) -> Source:
+    """Read a feature source parameter, once a run."""
+    if name not in job.sources:
+        job.sources[name] = _open(job, name, progress or job.progress.part(0, 0))
+    return job.sources[name]
+
+
+def driver_of(path: str, kind: int) -> str | None:
+    """Return the driver that GDAL would use for a file, as a gdal.OF_VECTOR or gdal.OF_RASTER."""
+    driver = None
+    with quietly():
+        driver = gdal.IdentifyDriverEx(path, kind)
+    return None if driver is None else str(driver.ShortName)
+
+
+def not_found(job: Job, name: str) -> FaultGridError:
+    """Return the error for an input that cannot be opened."""
+    return FaultGridError(
+        tr('{} ("{}") is not a layer or a file that can be read. Check its name.').format(
+            name, job.value(name) or ""
+        )
+    )
+
+
+def _open(job: Job, name: str, progress: Progress) -> Source:
+    value, whole = job.value(name), True
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        filtered = getattr(value, "filterExpression", "")  # since QGIS 3.32
+        whole = not (value.selectedFeaturesOnly or value.featureLimit >= 0 or filtered)
+        value = value.source.valueAsString(job.context.expressionContext())[0]
+    is_ours = isinstance(value, str) and _is_ours(value)
+    if is_ours and whole and not is_in_project(job, value):
+        return _read_file(job, name, value, crs_beside(value), progress)
+
+    layer = job.algorithm.parameterAsVectorLayer({name: value}, name, job.context)
+    whole = whole and layer is not None and _is_as_saved(layer)
+    if whole and not layer.isSpatial():
+        parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        if _is_ours(parts["path"]):
+            sheet = parts.get("layerName") if layer.storageType() == "XLSX" else None
+            found = _read_file(job, name, parts["path"], layer.crs(), progress, sheet or None)
+            if _has_chosen_fields(job, name, found):
+                return found
+
+    features = job.algorithm.parameterAsSource(job.parameters, name, job.context)
+    if features is None:
+        raise not_found(job, name)
+    names, batches = features.fields().names(), None
+    if whole and layer.storageType() == "GPKG":
+        batches = geopackage_batches(layer.source(), names, progress)
+    table = LayerTable(names, batches or feature_batches(features, progress))
+    if features.wkbType() == QgsWkbTypes.Type.NoGeometry:
+        return Source(table, None, real_crs(features.sourceCrs()))
+    return Source(table, table.geometries, real_crs(features.sourceCrs(), table.geometries.bounds))
+
+
+def _is_ours(path: str) -> bool:
+    """Return whether this is a file that `formats` reads better than QGIS does."""
+    if file_kind(path) == "other" or driver_of(path, gdal.OF_VECTOR) not in _OUR_DRIVERS:
+        return False
+    with reading(path) as stream:
+        return not _GDAL_TEXT.match(head(stream, 4096))
+
+
+def is_in_project(job: Job, path: str) -> bool:
+    """Return whether the project has a layer of this file, which may hold edits or a CRS."""
+    project = job.context.project()
+    return project is not None and any(
+        layer.isValid() and layer.source() == path for layer in project.mapLayers().values()
+    )
+
+
+def _is_as_saved(layer: QgsVectorLayer) -> bool:
+    """Return whether a layer shows just what its file holds."""
+    return bool(
+        layer.providerType() == "ogr"
+        and not (layer.isEditable() or layer.subsetString())
+        and layer.fields().names() == layer.dataProvider().fields().names()
+    )
+
+
+def _has_chosen_fields(job: Job, name: str, source: Source) -> bool:
+    """Return whether the fields picked from QGIS's reading of a table are in ours."""
+    for definition in job.algorithm.parameterDefinitions():
+        if definition.type() == "field" and definition.parentLayerParameterName() == name:
+            chosen = job.text(definition.name())
+            try:
+                if chosen:
+                    source.table.find(chosen)
+            except FaultGridError:
+                return False
+    return True
+
+
+def _read_file(
+    job: Job,
+    name: str,
+    path: str,
+    crs: QgsCoordinateReferenceSystem,
+    progress: Progress,
+    sheet: str | None = None,
+) -> Source:
+    kind = file_kind(path)
+    if kind == "grid":
+        raise FaultGridError(
+            tr('{} is a grid, not points or lines. "Fill raster" takes grids.').format(name)
+        )
+    if name == INPUT and kind == "table":
+        return Source(read_table(path, progress, sheet=sheet), None, crs)
+    found = read_lines(path, False if name == INPUT else None, progress)
+    job.warn(*(f"{name}: {warning}" for warning in found.warnings))
+    table = LayerTable(["name"], [([b""] * len(found.names), [np.array(found.names, object)])])
+    return Source(table, Geometries.of_shapes(found.shapes), crs)

@@ -1,0 +1,93 @@
+"""Outputs are written beside their destination, and take its place in one step."""
+
+from __future__ import annotations
+
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.formats.atomic import replacing
+from .text import tr
+
+# Statistics, pyramids, indexes and the CRS of an older file would be taken for the new one's.
+_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
+_STALE_SUFFIXES = {".shp": (".prj", ".qpj", ".qix", ".sbn", ".sbx"), ".asc": (".prj",)}
+
+
+def cannot_write(path: str | Path, cause: object) -> FaultGridError:
+    """Return the error for an output that could not be written."""
+    return FaultGridError(
+        tr(
+            'Cannot write "{}": {}. Check that the folder exists, can be written to and has room.'
+        ).format(path, str(cause).strip().rstrip("."))
+    )
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a destination that cannot be written, so that no work is wasted on it."""
+    if path.is_dir():
+        raise FaultGridError(tr('"{}" is a folder. Name a file in it.').format(path))
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise cannot_write(path, error.strerror) from None
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """Yield the file to write. For an existing GeoPackage it is a copy, with all its layers."""
+    if path.suffix.lower() == ".gpkg" and _is_database(path):
+        with _edited_copy(path) as copy:
+            yield copy
+        return
+    stale = [path.with_name(path.name + ending) for ending in _STALE_ENDINGS]
+    stale += [path.with_suffix(suffix) for suffix in _STALE_SUFFIXES.get(path.suffix.lower(), ())]
+    with replacing(path) as temporary:
+        yield Path(temporary)
+        stale = [old for old in stale if not Path(temporary).with_name(old.name).exists()]
+    for old in stale:
+        old.unlink(missing_ok=True)
+
+
+def _is_database(path: Path) -> bool:
+    # Opening and closing the file here would drop the locks that SQLite holds on it for QGIS.
+    if not path.is_file():
+        return False
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            return bool(database.execute("PRAGMA page_count").fetchone()[0])
+    except sqlite3.OperationalError as error:
+        raise cannot_write(path, error) from None
+    except sqlite3.DatabaseError:
+        return False
+
+
+@contextmanager
+def _edited_copy(path: Path) -> Iterator[Path]:
+    """Copy back through SQLite: one transaction, and safe while QGIS has other layers open."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".faultgrid-", dir=path.parent) as folder:
+            copy = Path(folder, path.name)
+            with closing(sqlite3.connect(path)) as original:
+                version = original.execute("PRAGMA data_version").fetchone()
+                with closing(sqlite3.connect(copy)) as edited:
+                    original.backup(edited, progress=_refuse_to_wait)
+                yield copy
+                if original.execute("PRAGMA data_version").fetchone() != version:
+                    raise FaultGridError(
+                        tr(
+                            '"{}" was edited during the run, and is left as it is. Run again.'
+                        ).format(path)
+                    )
+                with closing(sqlite3.connect(copy)) as edited:
+                    edited.backup(original, progress=_refuse_to_wait)
+    except (OSError, sqlite3.Error) as error:
+        raise cannot_write(path, error) from None
+
+
+def _refuse_to_wait(status: int, remaining: int, total: int) -> None:
+    if status in (5, 6):  # SQLITE_BUSY and SQLITE_LOCKED, on which Python would retry for ever
+        raise sqlite3.OperationalError(tr("another program has locked it"))

@@ -1,0 +1,226 @@
+"""Writes points or lines, with columns of values, as a layer."""
+
+from __future__ import annotations
+
+import math
+import re
+import sqlite3
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPoint,
+    QgsProcessing,
+    QgsProcessingOutputLayerDefinition,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ...faultgrid_plugin.core.errors import FaultGridError
+from . import geopackage
+from .frame import Frame
+from .gdal_errors import gdal_failures
+from .geometry import as_qgis
+from .job import Job
+from .staging import cannot_write, check_writable
+from .text import tr
+
+Columns = Mapping[str, Any]  # each a sequence of floats (NaN is NULL), whole numbers or text
+
+_FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "u": QVariant.LongLong}
+_FIELD_TYPES["b"] = QVariant.Bool
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # what makes a spreadsheet evaluate a CSV cell
+_NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
+
+
+def check_vector_destination(job: Job, name: str) -> None:
+    """Refuse a file that cannot be written, or whose name asks for no known format."""
+    place = _file_and_table(job, name)
+    if place is not None:
+        _driver_name(place[0])
+        check_writable(place[0])
+
+
+def write_points(job: Job, name: str, frame: Frame, xy: np.ndarray, columns: Columns) -> str | None:
+    """Write (n, 2) or (n, 3) points given in the frame's plane.
+
+    Returns the output's value, which is None for an optional output that was not asked for.
+    """
+    places = np.c_[frame.to_map(xy[:, :2]), xy[:, 2:]]
+    geometries = (QgsGeometry(QgsPoint(*place.tolist())) for place in places)
+    kind = "PointZ" if xy.shape[1] == 3 else "Point"
+    return _write(job, name, frame, kind, geometries, columns)
+
+
+def write_shapes(
+    job: Job,
+    name: str,
+    frame: Frame,
+    shapes: Sequence[Any],
+    columns: Columns,
+    kind: str = "LineString",
+) -> str | None:
+    """Write shapely geometries given in the frame's plane. `kind` is a WKT type: "PolygonZ"."""
+
+    def converted(shape: Any) -> QgsGeometry:
+        geometry = as_qgis(shape)
+        if kind.startswith("Multi"):
+            geometry.convertToMultiType()
+        return geometry
+
+    return _write(job, name, frame, kind, map(converted, frame.shapes_to_map(shapes)), columns)
+
+
+def _file_and_table(job: Job, name: str) -> tuple[Path, str] | None:
+    """Return the output's file and layer name, or None if QGIS's own sink must take it."""
+    value = job.value(name)
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        if value.useRemapping():  # appending to a layer
+            return None
+        value = value.sink.valueAsString(job.context.expressionContext())[0]
+    text = str(value or "")
+    if text.startswith("ogr:"):
+        uri = QgsDataSourceUri(text[4:])
+        path = Path(uri.database() or text[4:])
+        job.destination(name)  # marks it for loading
+        return path, uri.table() or path.stem
+    if text in ("", QgsProcessing.TEMPORARY_OUTPUT) or re.match(r"\w{2,}:", text):
+        return None
+    file, _, table = job.destination(name).partition("|layername=")
+    return Path(file), table or Path(file).stem
+
+
+def _driver_name(path: Path) -> str:
+    driver = QgsVectorFileWriter.driverForExtension(path.suffix[1:].lower())
+    if not driver:
+        raise FaultGridError(
+            tr(
+                'A layer cannot be saved as "{}". End the name in .gpkg, .shp, .geojson or .csv.'
+            ).format(path.name)
+        )
+    return str(driver)
+
+
+def _write(
+    job: Job,
+    name: str,
+    frame: Frame,
+    kind: str,
+    geometries: Iterable[QgsGeometry],
+    columns: Columns,
+) -> str | None:
+    place = _file_and_table(job, name)
+    arrays = [np.asarray(column) for column in columns.values()]
+    is_csv = place is not None and place[0].suffix.lower() == ".csv"
+    fields = QgsFields()
+    for title, array in zip(columns, arrays):
+        kind_of_field = _FIELD_TYPES.get(array.dtype.kind, QVariant.String)
+        fields.append(QgsField(_as_text(title) if is_csv else title, kind_of_field))
+    features = _features(job, fields, geometries, arrays, is_csv)
+    shape = (fields, QgsWkbTypes.parseType(kind), frame.crs)
+    if place is not None:
+        try:
+            return _write_file(job, name, *place, shape, features)
+        except sqlite3.Error as error:
+            raise cannot_write(place[0], error) from None
+    sink, identifier = job.algorithm.parameterAsSink(job.parameters, name, job.context, *shape)
+    if sink is None:
+        return None
+    for feature in features:
+        if not sink.addFeature(feature):
+            raise cannot_write(identifier, sink.lastError())
+    return str(identifier)
+
+
+def _features(
+    job: Job,
+    fields: QgsFields,
+    geometries: Iterable[QgsGeometry],
+    arrays: list[np.ndarray],
+    is_csv: bool,
+) -> Iterable[QgsFeature]:
+    for index, geometry in enumerate(geometries):
+        if index % 1000 == 0:
+            job.progress()
+        row = [array.item(index) for array in arrays]
+        row = [None if isinstance(v, float) and not math.isfinite(v) else v for v in row]
+        feature = QgsFeature(fields)
+        feature.setGeometry(geometry)
+        feature.setAttributes([_as_text(value) for value in row] if is_csv else row)
+        yield feature
+
+
+def _as_text(value: Any) -> Any:
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_formula else value
+
+
+def _write_file(
+    job: Job,
+    name: str,
+    path: Path,
+    table: str,
+    shape: tuple[QgsFields, Any, Any],
+    features: Iterable[QgsFeature],
+) -> str:
+    fields, kind, _ = shape
+    target = job.staged(path)
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = _driver_name(path), "UTF-8"
+    source = job.destination(name)
+    if options.driverName == "GPKG":
+        options.layerName = table = geopackage.free_name(target, table, raster=False)
+        if fields.lookupField("fid") >= 0:
+            options.layerOptions = ["FID=feature_number"]  # the user's own need not be unique
+        if target.exists():
+            actions = QgsVectorFileWriter.ActionOnExistingFile
+            options.actionOnExistingFile = actions.CreateOrOverwriteLayer
+        if source != str(path) or geopackage.table_names(target, rasters=False) - {table.lower()}:
+            source = f"{path}|layername={table}"
+    elif options.driverName == "CSV":
+        layouts = {"Point": "AS_XY", "PointZ": "AS_XYZ"}
+        layout = layouts.get(QgsWkbTypes.displayString(kind), "AS_WKT")
+        options.layerOptions = [f"GEOMETRY={layout}"]
+    elif options.driverName in ("SQLite", "OpenFileGDB") and path.exists():
+        raise FaultGridError(
+            tr('"{}" may hold other layers. Use a new name, or a GeoPackage.').format(path)
+        )
+
+    count = 0
+    with gdal_failures(partial(cannot_write, path)):
+        writer = QgsVectorFileWriter.create(
+            str(target), *shape, job.context.transformContext(), options
+        )
+        try:
+            for feature in features:
+                if writer.hasError() or not writer.addFeature(feature):
+                    break
+                count += 1
+            if writer.hasError():
+                raise cannot_write(path, writer.errorMessage())
+        finally:
+            del writer
+    if count and options.driverName != "DXF":  # DXF splits features
+        _check_count(path, target, options.layerName, count)
+    return job.load_as(name, source)
+
+
+def _check_count(path: Path, target: Path, table: str, count: int) -> None:
+    """Some drivers miss a full disk, so count what they wrote."""
+    with gdal_failures(partial(cannot_write, path)):
+        dataset = gdal.OpenEx(str(target), gdal.OF_VECTOR)
+        layer = dataset and dataset.GetLayer(table or 0)
+        found = -1 if layer is None else layer.GetFeatureCount()
+        del layer, dataset
+    if found != count:
+        raise cannot_write(path, tr("only part of it was written"))
