@@ -1,0 +1,1 @@
+"""Finding faults in scattered data: unaided, or as Allasia et al. (2010) describe."""

@@ -1,0 +1,197 @@
+"""Where to measure next, and detection that does its own measuring."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Callable
+
+import numpy as np
+from scipy.spatial import ConvexHull, Delaunay, cKDTree
+
+from ..checks import as_amount, as_choice, as_numbers, as_points
+from ..errors import FaultGridError
+from ..progress import Callback, Progress
+from ..raster import GridSpec
+from .allasia import barycentres, cell_barycentres
+from .curves import CURVES
+from .detect import LEAST_POINTS, METHODS, detect_faults
+from .paths import at, is_closed, is_flat, norm, run_of, unit
+from .result import Detection
+
+MAX_COUNT = 20_000  # in one round; choosing them takes a few seconds
+# How much a gap in the data matters on a fault, beside an unexplained jump, and anywhere else.
+_ON_FAULT, _SUSPECT, _ELSEWHERE = 1.0, 0.4, 0.05
+_FIRST_SHARE = 0.4  # of the budget goes to an even survey, which must not miss a narrow block
+_ROUNDS = 4
+# Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
+# first rectangles' side as a share of the area's, and the middle of their range for ε.
+_PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 16
+
+
+def next_samples(
+    xy: Any,
+    z: Any,
+    count: int = 20,
+    sigma0: float | None = None,
+    *,
+    seed: int = 0,
+    progress: Callback = None,
+) -> np.ndarray:
+    """Return (count, 2) places to measure next, the most useful first.
+
+    They fill the widest gaps along faults and past their tips, then those near jumps that no line
+    explains. Where there is no sign of a fault, they fill the widest gaps in the data. Points that
+    span no area give none.
+    """
+    report = Progress(progress)
+    count = _whole(count, "count", 1, MAX_COUNT)
+    found = detect_faults(xy, z, sigma0, progress=report.part(0, 0.7))
+    return plan_samples(found, count, np.random.default_rng(seed), report.part(0.7, 1))
+
+
+def detect_adaptively(
+    f: Callable[[np.ndarray], Any],
+    bounds: Sequence[float],
+    budget: int = 5000,
+    seed: int = 0,
+    *,
+    sigma0: float | None = None,
+    method: str = "auto",
+    curve: str = "auto",
+    progress: Callback = None,
+) -> Detection:
+    """Find the faults of `f` within (xmin, ymin, xmax, ymax), asking for at most `budget` values.
+
+    `f` maps (n, 2) positions to n values. The result's `xy` and `z` are the samples taken.
+    `method="allasia"` is the procedure of Allasia et al. (2010), section 3.
+    """
+    corners = as_numbers(bounds, "bounds")
+    if corners.shape != (4,):
+        raise FaultGridError("bounds must be four numbers: xmin, ymin, xmax, ymax.")
+    low, high = corners[:2], corners[2:]
+    GridSpec.from_bounds(*low, *high, cell=1)  # refuses bounds with no area
+    if not callable(f):
+        raise FaultGridError("f must be a function that maps (n, 2) positions to n values.")
+    budget = _whole(budget, "budget", LEAST_POINTS, 10_000_000)
+    paper = as_choice(method, "method", METHODS) == "allasia"
+    as_choice(curve, "curve", CURVES)
+    sigma0 = None if sigma0 is None else as_amount(sigma0, "sigma0")
+    epsilon = _PAPER_EPSILON if paper and sigma0 is None else None
+    rng, report = np.random.default_rng(seed), Progress(progress)
+
+    if paper:
+        new = rng.uniform(low, high, (min(_PAPER_FIRST, budget), 2))
+    else:
+        new = _even_survey(low, high, max(int(_FIRST_SHARE * budget), min(budget, 100)), rng)
+    each = min(-((len(new) - budget) // _ROUNDS), MAX_COUNT)
+    xy, z, side = np.empty((0, 2)), np.empty(0), _PAPER_SIDE * (high - low)
+    while len(new):
+        xy, z = np.r_[xy, new], np.r_[z, as_points(new, f(new.copy()))[1]]
+        part = report.part((len(z) - len(new)) / budget, len(z) / budget)
+        found = detect_faults(xy, z, sigma0, method, curve, epsilon=epsilon, progress=part)
+        if paper:
+            new, side = _round_barycentres(found, side, budget - len(z), rng), side / 2
+        else:
+            new = plan_samples(found, min(each, budget - len(z)), rng, part.part(1, 1))
+        new = new[((new >= low) & (new <= high)).all(axis=1)]
+        if len(new) < min(0.02 * budget, each):
+            break
+    report(1)
+    return replace(found, xy=xy, z=z)
+
+
+def plan_samples(
+    found: Detection, count: int, rng: np.random.Generator, progress: Progress
+) -> np.ndarray:
+    """Choose places one by one, each in the gap that then matters most, within the data's hull."""
+    placed = np.isfinite(found.xy).all(axis=1)
+    if not count or is_flat(found.xy[placed]):
+        return np.empty((0, 2))
+    origin = found.xy[placed][0]
+    xy = found.xy[placed] - origin
+    tree = cKDTree(xy, balanced_tree=False)
+    lines = _near_lines([np.array(line.coords) - origin for line in found.lines], tree, count, rng)
+    suspects = xy[found.fault_points[placed]]
+    suspects = rng.choice(suspects, 3 * count) if len(suspects) else suspects
+    suspects = suspects + rng.normal(0, 0.5, suspects.shape) * _spacing(tree, suspects)[:, None]
+    rim = Delaunay(xy[ConvexHull(xy).vertices])
+    corners = rim.points[rim.simplices]
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    chosen = rng.choice(len(areas), 4 * count + 5000, p=areas / areas.sum())
+    anywhere = np.einsum("nk,nkd->nd", rng.dirichlet([1, 1, 1], len(chosen)), corners[chosen])
+    places = np.concatenate([lines, suspects, anywhere])
+    weight = np.repeat(
+        [_ON_FAULT, _SUSPECT, _ELSEWHERE], [len(lines), len(suspects), len(anywhere)]
+    )
+    if len(lines):
+        explained = cKDTree(lines).query(suspects)[0] < 3 * _spacing(tree, suspects)
+        weight[len(lines) : -len(anywhere)][explained] = _ELSEWHERE / 2
+    weight *= rim.find_simplex(places) >= 0
+    gap = tree.query(places)[0]
+    worth, rivals, order = weight * gap, cKDTree(places), []
+    for number in range(count):
+        progress(number / count)
+        best = int(worth.argmax())
+        order.append(best)
+        near = np.array(rivals.query_ball_point(places[best], 2 * gap[best]))
+        gap[near] = np.minimum(gap[near], norm(places[near] - places[best]))
+        worth[near] = weight[near] * gap[near]
+    return places[order] + origin
+
+
+def _spacing(tree: cKDTree, places: np.ndarray) -> np.ndarray:
+    return tree.query(places, [min(4, tree.n)])[0][:, 0]
+
+
+def _near_lines(
+    paths: list[np.ndarray], tree: cKDTree, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return candidates along paths and just past their ends, about as far off as paths may be."""
+    total = sum(run_of(path)[-1] for path in paths)
+    found = [np.empty((0, 2))]
+    for path in paths:
+        if not is_closed(path):
+            ends = path[[0, -1]]
+            ends = ends + unit(ends - path[[1, -2]]) * 1.5 * _spacing(tree, ends)[:, None]
+            path = np.concatenate([ends[:1], path, ends[1:]])
+        length = run_of(path)[-1]
+        places = at(path, np.linspace(0, length, int((6 * count + 2000) * length / total) + 3))
+        # Samples on both sides close in on a fault faster than samples on the line itself.
+        swing = np.sin(np.arange(len(places)) * 0.7 + rng.uniform(0, 2 * np.pi))
+        normal = unit(np.gradient(places, axis=0))[:, ::-1] * (-1, 1)
+        found.append(places + normal * (0.12 * swing * _spacing(tree, places))[:, None])
+    return np.concatenate(found)
+
+
+def _even_survey(
+    low: np.ndarray, high: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return at most `count` points of a shaken lattice that reaches the edges."""
+    size = high - low
+    columns = int(np.clip(np.sqrt(count * size[0] / size[1]), 2, count // 2))
+    last = np.array([columns, count // columns]) - 1
+    nodes = np.indices(last + 1).reshape(2, -1).T
+    shake = rng.uniform(-0.3, 0.3, nodes.shape) * ((nodes > 0) & (nodes < last))
+    return np.minimum(low + (nodes + shake) / last * size, high)
+
+
+def _round_barycentres(
+    found: Detection, side: np.ndarray, left: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return random points in a rectangle round each barycentre of barycentres (stage 9)."""
+    usable = np.isfinite(found.sigma)
+    rows = np.flatnonzero(found.fault_points[usable])
+    if not len(rows):
+        return np.empty((0, 2))
+    centres, _, _, radius = barycentres(cKDTree(found.xy[usable]), found.z[usable], rows)
+    nodes = cell_barycentres(centres, radius)[0]
+    nodes = np.repeat(nodes, min(_PAPER_EACH, left // len(nodes)), axis=0)
+    return nodes + rng.uniform(-0.5, 0.5, nodes.shape) * side
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    number = as_amount(value, name)
+    if number != int(number) or not least <= number <= most:
+        raise FaultGridError(f"{name} must be a whole number from {least} to {most}, not {value}.")
+    return int(number)

@@ -1,0 +1,74 @@
+"""What detection returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from shapely.geometry import LineString
+
+from .paths import cross, is_closed, run_of
+
+_COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """One line, with throws in Z's units.
+
+    `lower_side` is where Z is smaller, "left" or "right" along the line; for depths that is the
+    upthrown side. `lower_towards` says the same as a compass point, "inside" or "outside".
+    `confidence` ranks lines from 0 to 1 by how long and how clear they are.
+    """
+
+    line: LineString
+    mean_throw: float
+    max_throw: float
+    lower_side: str
+    lower_towards: str
+    confidence: float
+
+    @property
+    def length(self) -> float:
+        """In map units."""
+        return float(self.line.length)
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Faults, longest first, and the indicator `sigma` at each row of `xy` and `z`.
+
+    `sigma` and its threshold `sigma0` are in Z's units; `sigma` is NaN for a row that was
+    skipped. `warnings` are sentences for the user.
+    """
+
+    faults: tuple[Fault, ...]
+    sigma: np.ndarray
+    sigma0: float
+    xy: np.ndarray
+    z: np.ndarray
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def lines(self) -> list[LineString]:
+        """The faults' lines, as `grid_points` takes them."""
+        return [fault.line for fault in self.faults]
+
+    @property
+    def fault_points(self) -> np.ndarray:
+        """Which rows are over the threshold (Allasia et al. 2010, eq. 3)."""
+        return self.sigma > self.sigma0
+
+
+def describe(path: np.ndarray, throw: np.ndarray, confidence: float) -> Fault:
+    """Sum up a path and its evenly spaced throws: Z on the right minus Z on the left."""
+    to_left = 1 if throw.sum() >= 0 else -1
+    if is_closed(path):
+        area = cross(path[:-1] - path[0], path[1:] - path[0]).sum()
+        towards = "inside" if area * to_left > 0 else "outside"
+    else:
+        angle = np.angle((path[-1] - path[0]) @ (1, 1j) * 1j * to_left)
+        towards = _COMPASS[round(float(angle) * 4 / np.pi) % 8]
+    size, side = np.abs(throw), "left" if to_left > 0 else "right"
+    path = path[np.r_[True, np.diff(run_of(path)) > 0]]
+    return Fault(LineString(path), float(size.mean()), float(size.max()), side, towards, confidence)

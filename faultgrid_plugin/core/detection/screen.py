@@ -1,0 +1,114 @@
+"""Fewer points to triangulate: those near something sharp, and means over coarser cells."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import percentile_filter
+from scipy.spatial import cKDTree
+
+from ..progress import Progress
+
+_ALL = 30_000  # up to this many points, screening saves less than a second
+_WINDOW = 32  # points in a row along a Hilbert curve: a patch about six spacings wide
+_HOT = 1.8  # times the lower quartile of nearby misfits; noise passes it once in 10,000 windows
+_AROUND = 40  # neighbours kept round each suspect: 3.5 spacings, the reach of the jumps' fits
+_BACKGROUND = 4000  # quiet points kept, so that the mesh still covers the whole area
+_BATCH = 4096  # windows fitted at once, to stay in the processor's cache
+
+
+def screen(
+    xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows worth triangulating, and every row's residual from a local quadratic."""
+    residual = np.zeros(len(z))
+    if len(z) <= _ALL:
+        return np.arange(len(z)), residual
+    order = np.argsort(_hilbert_index(xy))
+    progress(0.3)
+    xy, z = xy.take(order, axis=0), z[order]
+    starts = np.minimum(np.arange(0, len(z), _WINDOW), len(z) - _WINDOW)
+    windows = starts[:, None] + np.arange(_WINDOW)
+    misses, bowl = _misses(xy, z, windows, progress.part(0.3, 0.7))
+    residual[order[windows]] = np.abs(misses)
+    misfit = misses.std(axis=1)
+    usual = np.maximum(percentile_filter(misfit, 25, 65, mode="reflect"), floor / 2)
+    # On a smooth surface what a quadratic misses is small beside the curvature that it fits.
+    limit = np.maximum(_HOT * usual, 0.15 * bowl)
+    hot = np.flatnonzero(misfit > limit)
+    # A window that is quiet without its worst point holds an outlier, or only grazes a fault.
+    ranked = np.take_along_axis(windows[hot], np.abs(misses[hot]).argsort(axis=1), axis=1)
+    ranked = ranked[_misses(xy, z, ranked[:, :-1], progress.part(0.7, 0.8))[0].std(1) > limit[hot]]
+    keep = np.zeros(len(z), bool)
+    keep[:: max(len(z) // _BACKGROUND, _WINDOW)] = True
+    if len(ranked):
+        tree = cKDTree(xy, 64, compact_nodes=False, balanced_tree=False)
+        progress(0.9)
+        keep[tree.query(xy[ranked[:, -5:].ravel()], _AROUND)[1]] = True
+    return np.sort(order[keep]), residual
+
+
+def cell_means(
+    xy: np.ndarray, z: np.ndarray, weight: np.ndarray, cell: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the weighted mean position and value, and the total weight, in each occupied cell."""
+    column, row = (np.floor(axis / cell) for axis in xy.T)
+    key = (column - column.min()) * (np.ptp(row) + 1) + row - row.min()
+    dense = key.max() < 8 * len(key)
+    which = key.astype(np.intp) if dense else np.unique(key, return_inverse=True)[1]
+    total = np.bincount(which, weight)
+    used = total > 0
+    x, y, z = (np.bincount(which, weight * v)[used] / total[used] for v in (*xy.T, z))
+    return np.c_[x, y], z, total[used]
+
+
+def _misses(
+    xy: np.ndarray, z: np.ndarray, windows: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the residuals of each window's quadratic, and the RMS of its curved part."""
+    misses, bowl = np.empty(windows.shape), np.empty(len(windows))
+    for start in range(0, len(windows), _BATCH):
+        progress(start / len(windows))
+        batch = slice(start, start + _BATCH)
+        x, y, rest = (v[windows[batch]] for v in (*xy.T, z))
+        x, y, rest = (v - v.mean(axis=1, keepdims=True) for v in (x, y, rest))
+        size = np.sqrt((x * x + y * y).mean(axis=1, keepdims=True)) + 1e-100
+        x, y = x / size, y / size
+        terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+        normal = terms @ terms.swapaxes(1, 2) + 1e-9 * np.eye(6)
+        fit = np.linalg.solve(normal, terms @ rest[..., None]).swapaxes(1, 2)
+        misses[batch] = rest - (fit @ terms)[:, 0]
+        curved = (fit[..., 3:] @ terms[:, 3:])[:, 0]
+        # On a single track the curved terms are arbitrary, so no more than the data's own spread.
+        bowl[batch] = np.minimum(curved.std(axis=1), rest.std(axis=1))
+    return misses, bowl
+
+
+def _hilbert_index(xy: np.ndarray) -> np.ndarray:
+    """Return each point's place along a Hilbert curve of 2**24 cells a side."""
+    # Turned by an odd angle, so that no straight fault in a lattice follows the windows' borders.
+    turned = [xy @ axis for axis in ((0.848, 0.53), (-0.53, 0.848))]
+    scale = (2**24 - 1) / max(np.ptp(axis) for axis in turned)
+    x, y = (((axis - axis.min()) * scale).astype(np.int32) for axis in turned)
+    digits, states = _hilbert_table()
+    index, state = np.zeros(len(x), np.int64), np.zeros(len(x), np.int32)
+    for shift in (18, 12, 6, 0):
+        entry = state | (x >> shift & 63) << 6 | y >> shift & 63
+        index <<= 12
+        index |= digits.take(entry)
+        state = states.take(entry)
+    return index
+
+
+@cache
+def _hilbert_table() -> tuple[np.ndarray, np.ndarray]:
+    """For an orientation and six bits of x and y, return 12 bits of index and the next one."""
+    entry = np.arange(4 << 12, dtype=np.int32)
+    swap, flip, digits = entry >> 13, entry >> 12 & 1, np.zeros_like(entry)
+    for bit in reversed(range(6)):
+        x, y = (entry >> 6 + bit & 1) ^ flip, (entry >> bit & 1) ^ flip
+        x, y = np.where(swap, y, x), np.where(swap, x, y)
+        digits = digits << 2 | (3 * x) ^ y
+        swap, flip = swap ^ (1 - y), flip ^ (x & (1 - y))
+    return digits, swap << 13 | flip << 12

@@ -1,0 +1,124 @@
+"""From branches to whole faults: which branches carry on through a junction or across a gap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .gates import STRONG, WEAK, Branch, concatenate, meetings
+from .paths import at, norm, run_of, unit
+
+_BRIDGE = 2.0  # gate widths: forks closer than this are one crossing
+_GAP = 3.0  # gate widths: the longest stretch without gates that a fault is carried over
+_BEND = np.radians(40)  # the sharpest turn at which a fault is taken to carry on
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    """A fault's gates. Each of its `ends` is "tip", "fork" or "edge"; a loop has none."""
+
+    gates: Branch
+    ends: tuple[str, ...]
+
+
+def join_branches(branches: list[Branch], xy: np.ndarray) -> list[Stroke]:
+    """Pair the branches' ends, straightest first, and return the chains that result."""
+    forks = {node for node, met in meetings(branches).items() if len(met) > 2}
+    strokes, arms, bridges = [], [], {}
+    for branch in branches:
+        if branch.start == branch.end and branch.start not in forks:
+            strokes.append(Stroke(branch, ()))
+        elif {branch.start, branch.end} <= forks and _reach(branch, xy) < _BRIDGE:
+            bridges[branch.start, branch.end] = branch
+            bridges[branch.end, branch.start] = branch.reversed()
+        else:
+            for _ in range(2):
+                branch = (branch if branch.end in forks else _trimmed(branch, xy)).reversed()
+            arms += [branch.reversed(), branch]
+    # Arm 2k and arm 2k + 1 are one branch, walked towards each of its ends.
+    partner = _pair(arms, bridges, xy) if arms else {}
+    seen: set[int] = set()
+    for first in sorted(range(len(arms)), key=lambda arm: arm ^ 1 in partner):
+        arm, chain = first, []
+        while arm // 2 not in seen:
+            seen.add(arm // 2)
+            chain.append(arms[arm])
+            if arm in partner:
+                bridge = bridges.get((arms[arm].end, arms[partner[arm]].end))
+                chain += [bridge] if bridge else []
+                arm = partner[arm] ^ 1
+        if chain:
+            gates = concatenate(chain)
+            kinds = tuple(
+                "edge" if node < 0 else "fork" if node in forks else "tip"
+                for node in (gates.start, gates.end)
+            )
+            strokes.append(Stroke(gates, () if first ^ 1 in partner else kinds))
+    return strokes
+
+
+def _reach(branch: Branch, xy: np.ndarray) -> float:
+    """Return the distance between a branch's ends in gate widths; a long way round is inf."""
+    middles = branch.middles(xy)
+    width = np.median(branch.widths(xy))
+    far = run_of(middles)[-1] > 2 * _BRIDGE * width
+    return np.inf if far else float(norm(middles[-1] - middles[0]) / width)
+
+
+def _trimmed(branch: Branch, xy: np.ndarray) -> Branch:
+    """Cut a free end back past gates that span a void, or that no longer throw the same way."""
+    widths, count = branch.widths(xy), len(branch.edges)
+    usual = np.flatnonzero(widths < 4 * np.quantile(widths, 0.75))
+    if usual[-1] < count - 1:
+        return branch.part(slice(usual[-1] + 1), branch.start, -1)
+    clear = np.flatnonzero(branch.score > 1.5 * STRONG)
+    if branch.end < 0 or not len(clear):
+        return branch
+    last = clear[-1]
+    agreeing = branch.score[last:] * np.sign(branch.throw[last:] * branch.throw[last])
+    keep = last + int(np.cumsum(agreeing - WEAK).argmax()) + 1
+    return branch.part(slice(keep), branch.start, branch.end)
+
+
+def _pair(
+    arms: list[Branch], bridges: dict[tuple[int, int], Branch], xy: np.ndarray
+) -> dict[int, int]:
+    places, headings, widths, throws = np.array([]), [], [], []
+    ends = []
+    for arm in arms:
+        back = arm.middles(xy)[::-1]
+        width = float(np.median(arm.widths(xy)[-12:]))
+        stretch = at(back, np.linspace(0, min(6 * width, run_of(back)[-1]), 12))
+        near, far = stretch[:6].mean(axis=0), stretch[6:].mean(axis=0)
+        across = xy[arm.right[-1]] - xy[arm.left[-1]]
+        heading = unit(near - far if len(back) > 2 else np.array([-across[1], across[0]]))
+        ends.append((back[0], near))
+        headings.append(heading)
+        widths.append(width)
+        throws.append(float(np.median(arm.throw[-5:])))
+    places, anchors = np.array(ends).transpose(1, 0, 2)
+    options = []
+    for a, close in enumerate(cKDTree(places).query_ball_point(places, _GAP * np.array(widths))):
+        for b in close:
+            nodes = arms[a].end, arms[b].end
+            if a == b or min(nodes) < 0 or (a ^ 1 == b and len(arms[a].edges) < 12):
+                continue
+            chord = unit(anchors[b] - anchors[a])
+            cosines = [headings[a] @ chord, -headings[b] @ chord, -headings[a] @ headings[b]]
+            bend = float(np.arccos(np.clip(cosines, -1, 1)).max())
+            mismatch = abs(throws[a] + throws[b]) / (abs(throws[a]) + abs(throws[b]))
+            touching = nodes[0] == nodes[1] or nodes in bridges
+            if touching or (bend < _BEND and mismatch < 0.99):
+                gap = 0 if touching else norm(places[a] - places[b]) / widths[a]
+                options.append((bend + 0.3 * mismatch + 0.1 * gap, a, b))
+    partner: dict[int, int] = {}
+    served: set[int] = set()
+    for cost, a, b in sorted(options):
+        # A fork needs one line through it, however bent, for the others to end on.
+        needed = served.isdisjoint((arms[a].end, arms[b].end))
+        if a not in partner and b not in partner and (needed or cost < 1.5 * _BEND):
+            partner[a], partner[b] = b, a
+            served.update((arms[a].end, arms[b].end))
+    return partner
