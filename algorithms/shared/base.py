@@ -73,7 +73,7 @@ class Algorithm(QgsProcessingAlgorithm):
         for definition in self.parameterDefinitions():
             name, value = definition.name(), parameters.get(definition.name())
             is_layer = definition.type() in ("source", "raster") and isinstance(value, str)
-            if name in (LOWER, UPPER) or (is_layer and os.path.isfile(value)):
+            if name in (LOWER, UPPER) or (is_layer and os.path.isfile(str(value))):
                 continue
             if not definition.checkValueIsAcceptable(value, context):
                 return False, _refusal(definition, value)

@@ -66,7 +66,7 @@ def decode(wkbs: Sequence[bytes], first_row: int) -> Geometries:
     others = lengths > 0
     for length, codes in _POINT_CODES.items():
         rows = np.flatnonzero(lengths == length)
-        joined = b"".join(wkbs if len(rows) == len(wkbs) else [wkbs[row] for row in rows])
+        joined = b"".join(wkbs if len(rows) == len(wkbs) else [wkbs[row] for row in rows.tolist()])
         layout = np.dtype([("order", "u1"), ("code", "<u4"), ("at", "<f8", (length // 8,))])
         records = np.frombuffer(joined, layout)
         is_point = (records["order"] == 1) & np.isin(records["code"], codes)
@@ -78,7 +78,7 @@ def decode(wkbs: Sequence[bytes], first_row: int) -> Geometries:
         others[rows] = False
 
     more, more_rows, shapes, shape_rows = [], [], [], []
-    for row in np.flatnonzero(others):
+    for row in np.flatnonzero(others).tolist():
         geometry = QgsGeometry()
         geometry.fromWkb(wkbs[row])
         for part in _parts(geometry.constGet()):
