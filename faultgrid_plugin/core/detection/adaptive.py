@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Callable
 
 import numpy as np
@@ -16,12 +15,12 @@ from ..raster import GridSpec
 from .allasia import barycentres, cell_barycentres
 from .curves import CURVES
 from .detect import LEAST_POINTS, METHODS, detect_faults
-from .paths import at, is_closed, is_flat, norm, run_of, unit
+from .paths import at, is_closed, norm, run_of, unit
 from .result import Detection
 
 MAX_COUNT = 20_000  # in one round; choosing them takes a few seconds
 # How much a gap in the data matters on a fault, beside an unexplained jump, and anywhere else.
-_ON_FAULT, _SUSPECT, _ELSEWHERE = 1.0, 0.4, 0.05
+_WORTH = {"fault": 1.0, "jump": 0.4, "gap": 0.05}
 _FIRST_SHARE = 0.4  # of the budget goes to an even survey, which must not miss a narrow block
 _ROUNDS = 4
 # Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
@@ -41,13 +40,13 @@ def next_samples(
     """Return (count, 2) places to measure next, the most useful first.
 
     They fill the widest gaps along faults and past their tips, then those near jumps that no line
-    explains. Where there is no sign of a fault, they fill the widest gaps in the data. Points that
-    span no area give none.
+    explains. Where there is no sign of a fault, they fill the widest gaps in the data. Too few points
+    or constant values give none.
     """
     report = Progress(progress)
-    count = _whole(count, "count", 1, MAX_COUNT)
+    count, seed = as_count(count, "count"), as_count(seed, "seed", 0, 2**53)
     found = detect_faults(xy, z, sigma0, progress=report.part(0, 0.7))
-    return plan_samples(found, count, np.random.default_rng(seed), report.part(0.7, 1))
+    return plan_samples(found, count, seed, progress=report.part(0.7, 1))[0]
 
 
 def detect_adaptively(
@@ -73,7 +72,8 @@ def detect_adaptively(
     GridSpec.from_bounds(*low, *high, cell=1)  # refuses bounds with no area
     if not callable(f):
         raise FaultGridError("f must be a function that maps (n, 2) positions to n values.")
-    budget = _whole(budget, "budget", LEAST_POINTS, 10_000_000)
+    budget = as_count(budget, "budget", LEAST_POINTS, 1_000_000)
+    seed = as_count(seed, "seed", 0, 2**53)
     paper = as_choice(method, "method", METHODS) == "allasia"
     as_choice(curve, "curve", CURVES)
     sigma0 = None if sigma0 is None else as_amount(sigma0, "sigma0")
@@ -93,41 +93,39 @@ def detect_adaptively(
         if paper:
             new, side = _round_barycentres(found, side, budget - len(z), rng), side / 2
         else:
-            new = plan_samples(found, min(each, budget - len(z)), rng, part.part(1, 1))
+            new = plan_samples(found, min(each, budget - len(z)), seed, progress=part.part(1, 1))[0]
         new = new[((new >= low) & (new <= high)).all(axis=1)]
         if len(new) < min(0.02 * budget, each):
             break
     report(1)
-    return replace(found, xy=xy, z=z)
+    return found
 
 
 def plan_samples(
-    found: Detection, count: int, rng: np.random.Generator, progress: Progress
-) -> np.ndarray:
-    """Choose places one by one, each in the gap that then matters most, within the data's hull."""
-    placed = np.isfinite(found.xy).all(axis=1)
-    if not count or is_flat(found.xy[placed]):
-        return np.empty((0, 2))
+    found: Detection, count: int, seed: int = 0, *, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """Choose places one by one, each in the gap that then matters most, within the data's hull.
+
+    Return them, and the key of `_WORTH` that each was chosen for.
+    """
+    if not count or not found.searched:
+        return np.empty((0, 2)), np.empty(0, object)
+    placed, rng = np.isfinite(found.xy).all(axis=1), np.random.default_rng([seed, len(found.z)])
     origin = found.xy[placed][0]
     xy = found.xy[placed] - origin
-    tree = cKDTree(xy, balanced_tree=False)
+    tree, rim = cKDTree(xy, balanced_tree=False), Delaunay(xy[ConvexHull(xy).vertices])
     lines = _near_lines([np.array(line.coords) - origin for line in found.lines], tree, count, rng)
     suspects = xy[found.fault_points[placed]]
+    suspects = suspects[cKDTree(lines).query(suspects)[0] > 3 * _spacing(tree, suspects)]
     suspects = rng.choice(suspects, 3 * count) if len(suspects) else suspects
     suspects = suspects + rng.normal(0, 0.5, suspects.shape) * _spacing(tree, suspects)[:, None]
-    rim = Delaunay(xy[ConvexHull(xy).vertices])
     corners = rim.points[rim.simplices]
     areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
     chosen = rng.choice(len(areas), 4 * count + 5000, p=areas / areas.sum())
     anywhere = np.einsum("nk,nkd->nd", rng.dirichlet([1, 1, 1], len(chosen)), corners[chosen])
     places = np.concatenate([lines, suspects, anywhere])
-    weight = np.repeat(
-        [_ON_FAULT, _SUSPECT, _ELSEWHERE], [len(lines), len(suspects), len(anywhere)]
-    )
-    if len(lines):
-        explained = cKDTree(lines).query(suspects)[0] < 3 * _spacing(tree, suspects)
-        weight[len(lines) : -len(anywhere)][explained] = _ELSEWHERE / 2
-    weight *= rim.find_simplex(places) >= 0
+    kind = np.repeat([0, 1, 2], [len(lines), len(suspects), len(anywhere)])
+    weight = np.array(list(_WORTH.values()))[kind] * (rim.find_simplex(places) >= 0)
     gap = tree.query(places)[0]
     worth, rivals, order = weight * gap, cKDTree(places), []
     for number in range(count):
@@ -137,7 +135,7 @@ def plan_samples(
         near = np.array(rivals.query_ball_point(places[best], 2 * gap[best]))
         gap[near] = np.minimum(gap[near], norm(places[near] - places[best]))
         worth[near] = weight[near] * gap[near]
-    return places[order] + origin
+    return places[order] + origin, np.array(list(_WORTH), object)[kind[order]]
 
 
 def _spacing(tree: cKDTree, places: np.ndarray) -> np.ndarray:
@@ -190,7 +188,8 @@ def _round_barycentres(
     return nodes + rng.uniform(-0.5, 0.5, nodes.shape) * side
 
 
-def _whole(value: Any, name: str, least: int, most: int) -> int:
+def as_count(value: Any, name: str, least: int = 1, most: int = MAX_COUNT) -> int:
+    """Return a setting that must be a whole number within limits."""
     number = as_amount(value, name)
     if number != int(number) or not least <= number <= most:
         raise FaultGridError(f"{name} must be a whole number from {least} to {most}, not {value}.")

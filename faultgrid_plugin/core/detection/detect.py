@@ -54,7 +54,7 @@ def detect_faults(
         warnings.append(f"{len(z) - len(values)} of {len(z)} points lack a position or a value.")
     if obstacle := _obstacle(places, values):
         report(1)
-        return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle))
+        return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle), searched=False)
     detect = detect_allasia if method == "allasia" else detect_unaided
     found, sigma[usable], sigma0 = detect(places, values, sigma0, curve, known, report)
     found.sort(key=lambda fault: -fault.length)

@@ -39,7 +39,8 @@ class Detection:
     """Faults, longest first, and the indicator `sigma` at each row of `xy` and `z`.
 
     `sigma` and its threshold `sigma0` are in Z's units; `sigma` is NaN for a row that was
-    skipped. `warnings` are sentences for the user.
+    skipped. `warnings` are sentences for the user. `searched` is false where the data could
+    show no fault, and the last warning then says why.
     """
 
     faults: tuple[Fault, ...]
@@ -48,6 +49,7 @@ class Detection:
     xy: np.ndarray
     z: np.ndarray
     warnings: tuple[str, ...] = ()
+    searched: bool = True
 
     @property
     def lines(self) -> list[LineString]:

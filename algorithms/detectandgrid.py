@@ -1,0 +1,53 @@
+"""faultgrid:detectandgrid"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from .shared import detection
+from .shared.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.job import Job
+from .shared.parameters import OUTPUT
+from .shared.solving import solver_outputs
+from .shared.text import tr
+
+OUTPUT_FAULTS = "OUTPUT_FAULTS"
+
+
+class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", OUTPUT_FAULTS: "faults"}
+
+    def displayName(self) -> str:
+        return tr("Detect faults and grid")
+
+    def tags(self) -> list[str]:
+        return tr("find,discontinuity,interpolate,surface,horizon,automatic").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Finds the faults in picks, contours or a raster, and makes a surface that breaks "
+            "along them.\n"
+            "Faults that you give are used as they are, and the ones found are added to them: the "
+            "line output holds only the new ones. The settings are those of Detect faults and of "
+            "Grid with faults."
+        )
+
+    def declare(self) -> list[Any]:
+        data = detection.data_parameters()
+        taken = {parameter.name() for parameter in data}
+        return [
+            *data,
+            *(parameter for parameter in grid_parameters() if parameter.name() not in taken),
+            *detection.method_parameters(),
+            *solver_outputs(tr("Surface")),
+            *detection.detection_outputs(OUTPUT_FAULTS),
+        ]
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        reading = job.progress.part(0, 0.15)
+        inputs = read_grid_inputs(job, reading, detection.read_data(job, reading))
+        found = detection.find_faults(
+            job, inputs.points, inputs.faults, job.progress.part(0.15, 0.5)
+        )
+        results = write_surface(job, inputs.with_faults(found.lines), job.progress.part(0.5, 0.95))
+        return results | detection.write_detection(job, OUTPUT_FAULTS, inputs.points.frame, found)

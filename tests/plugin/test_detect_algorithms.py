@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+from checkout import ROOT, faultgrid
+from plugin_helpers import (
+    Log,
+    line_layer,
+    point_layer,
+    read_raster,
+    save_layer,
+    write_csv,
+    write_raster,
+)
+from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+
+XY = np.random.default_rng(0).uniform(0, 1000, (1500, 2))
+
+
+def depth(x, y):
+    """A dipping plane that steps up by 30 east of x = 300, and by 8 more east of x = 700."""
+    return 2000 + 0.02 * y + 30 * (x > 300) + 8 * (x > 700)
+
+
+@pytest.fixture
+def picks():
+    return point_layer(XY, z=depth(*XY.T))
+
+
+def faults_of(layer):
+    """The features, west to east, and the mean x of each."""
+    features = sorted(layer.getFeatures(), key=lambda f: f.geometry().centroid().asPoint().x())
+    return features, [f.geometry().centroid().asPoint().x() for f in features]
+
+
+def test_lines_carry_their_throw_and_points_their_sigma(run, picks, tmp_path):
+    result = run("detect", INPUT=picks, POINTS=tmp_path / "points.gpkg")
+    features, eastings = faults_of(result.layer())
+    assert eastings == pytest.approx([300, 700], abs=3)
+    assert [f["mean_throw"] for f in features] == pytest.approx([30, 8], rel=0.01)
+    assert [f["length"] for f in features] == pytest.approx([1000, 1000], rel=0.01)
+    assert all(f["lower_to"] == "W" and f["confidence"] > 0.9 for f in features)
+    assert result.layer().crs() == picks.crs()
+    found = faultgrid.detect_faults(XY, depth(*XY.T))
+    assert (result["SIGMA0"], result["FAULT_COUNT"]) == (pytest.approx(found.sigma0), 2)
+    assert f"{found.sigma0:.4g}, chosen from the data" in result.log.text
+    sigma = [f["sigma"] for f in result.layer("POINTS").getFeatures()]
+    assert sigma == pytest.approx(found.sigma)
+
+
+def test_a_higher_threshold_drops_the_small_fault(run, picks):
+    result = run("detect", INPUT=picks, SIGMA0=15)
+    assert faults_of(result.layer())[1] == pytest.approx([300], abs=3)
+    assert result["SIGMA0"] == 15
+
+
+@pytest.mark.parametrize("curve", range(4))
+def test_the_papers_method_with_each_curve(run, picks, curve):
+    result = run("detect", INPUT=picks, METHOD=1, CURVE=curve, STEP=10)
+    assert result["SIGMA0"] == pytest.approx(np.ptp(depth(*XY.T)) / 32)
+    assert {round(x, -2) for x in faults_of(result.layer())[1]} == {300, 700}
+
+
+def test_the_preview_stays_within_the_data(run, picks, tmp_path):
+    preview = run("detect", INPUT=picks, PREVIEW=tmp_path / "preview.tif").raster("PREVIEW")
+    assert np.median(np.abs(preview.values - depth(preview.x, preview.y))) < 0.3
+    assert 2000 <= preview.values.min() < preview.values.max() <= 2058
+
+
+@pytest.mark.parametrize("way", ["RASTER", "file", "layer", "name"])
+def test_a_raster_is_taken_in_any_way(run, project, tmp_path, way):
+    x, y = np.meshgrid(np.arange(5, 1000, 10.0), np.arange(495, 0, -10.0))
+    values = depth(x, y).astype("float32")
+    values[:10, :10] = -9999
+    path = write_raster(tmp_path / "top.tif", values, nodata=-9999)
+    layer = project.addMapLayer(QgsRasterLayer(str(path), "top")) if way != "file" else None
+    given = {"RASTER": path, "file": path, "layer": layer, "name": "top"}[way]
+    result = run("detectandgrid", **{"RASTER" if way == "RASTER" else "INPUT": given})
+    assert faults_of(result.layer("OUTPUT_FAULTS"))[1] == pytest.approx([300, 700], abs=1)
+    assert result.raster().values == pytest.approx(depth(x, y), abs=0.05)
+
+
+def test_a_rotated_raster_gives_lines_in_their_place_on_the_map(run, tmp_path):
+    row, column = np.indices((80, 80)) + 0.5
+    x, y = 8 * column + 6 * row - 100, 6 * column - 8 * row + 500
+    path = write_raster(tmp_path / "turned.tif", 30.0 * (x > 403), (-100, 8, 6, 500, 6, -8))
+    assert faults_of(run("detect", RASTER=path).layer())[1] == pytest.approx([403], abs=2)
+    surface = run("detectandgrid", RASTER=path).raster()
+    middle = y.mean()
+    assert [surface.at(380, middle), surface.at(420, middle)] == pytest.approx([0, 30], abs=0.01)
+
+
+def test_degrees_give_the_same_faults(run):
+    degrees = XY / (55_800, 111_400) + (3, 60)
+    result = run("detect", INPUT=point_layer(degrees, "EPSG:4326", z=depth(*XY.T)))
+    assert (np.array(faults_of(result.layer())[1]) - 3) * 55_800 == pytest.approx([300, 700], abs=3)
+
+
+def test_contours_that_end_at_a_fault(run):
+    north = np.arange(0, 1000, 50)
+    wkts = [
+        "LineString(" + ",".join(f"{x} {y}" for x in np.arange(west, west + 500, 25)) + ")"
+        for west in (0, 505)
+        for y in north + west % 100 * 4
+    ]
+    result = run("detect", INPUT=line_layer(*wkts, z=np.r_[north / 5, north / 5 + 100]))
+    assert faults_of(result.layer())[1] == pytest.approx([490], abs=15)
+
+
+def test_the_surface_breaks_at_known_and_detected_faults(run, picks):
+    known = line_layer("LineString(300 -10, 300 1010)")
+    result = run("detectandgrid", INPUT=picks, FAULTS=known, PIXEL_SIZE=10, UPPER=2055)
+    assert faults_of(result.layer("OUTPUT_FAULTS"))[1] == pytest.approx([700], abs=3)
+    surface = result.raster()
+    error = np.abs(surface.values - np.minimum(depth(surface.x, surface.y), 2055))
+    clear = (np.abs(surface.x - 300) > 5) & (np.abs(surface.x - 700) > 5) & (surface.y < 700)
+    assert result["CONVERGED"] and surface.values.max() <= 2055 and error[clear].max() < 0.3
+
+
+@pytest.mark.parametrize("name", ["detect", "nextsamples", "detectandgrid"])
+@pytest.mark.parametrize(("count", "slope", "words"), [(5, 1, "Too few"), (99, 0, "Every value")])
+def test_data_that_can_show_no_fault_give_an_empty_layer(run, name, count, slope, words):
+    result = run(name, INPUT=point_layer(XY[:count], z=7 + slope * XY[:count, 0]))
+    layer = result.layer("OUTPUT_FAULTS" if name == "detectandgrid" else "OUTPUT")
+    assert layer.isValid() and layer.featureCount() == 0 and words in result.log.text
+
+
+def test_a_row_without_a_value_is_reported(run, tmp_path):
+    z = depth(*XY.T).astype(object)
+    z[16] = "n/a"
+    result = run("detect", INPUT=write_csv(tmp_path / "p.csv", x=XY[:, 0], y=XY[:, 1], z=z))
+    assert result["FAULT_COUNT"] == 2 and "n/a" in result.log.warnings[0]
+
+
+def test_bad_settings_are_named(run, picks, tmp_path):
+    raster = write_raster(tmp_path / "r.tif", np.full((5, 5), -1.0), nodata=-1)
+    for settings, words in [
+        ({}, "INPUT.*RASTER"),
+        ({"INPUT": picks, "RASTER": raster}, "not both"),
+        ({"INPUT": tmp_path / "missing.gpkg"}, "missing.gpkg"),
+        ({"INPUT": raster}, "NoData"),
+        ({"INPUT": picks, "Z_FIELD": "dpth"}, "dpth"),
+        ({"INPUT": picks, "SIGMA0": -1}, "SIGMA0"),
+        ({"INPUT": picks, "SIGMA0": 1, "STEP": 3}, "SIGMA0 and STEP"),
+    ]:
+        with pytest.raises(QgsProcessingException, match=words):
+            run("detect", **settings)
+
+
+def test_cancelling_keeps_an_older_file(run, picks, tmp_path):
+    older = tmp_path / "faults.geojson"
+    older.write_text("older")
+    with pytest.raises(QgsProcessingException):
+        run("detect", INPUT=picks, OUTPUT=older, log=Log(cancel_at=40))
+    assert older.read_text() == "older"
+
+
+def test_next_samples_lie_on_the_faults(run, picks):
+    features, eastings = faults_of(run("nextsamples", INPUT=picks, COUNT=12).layer())
+    assert sorted(f["rank"] for f in features) == list(range(1, 13))
+    assert {f["reason"] for f in features} == {"fault"}
+    assert np.abs(np.abs(np.array(eastings) - 500) - 200).max() < 15
+
+
+def test_the_model_filters_on_throw_and_grids(qgis_process, picks, tmp_path):
+    outputs = {"filter:Faults": tmp_path / "kept.gpkg", "grid:Surface": tmp_path / "top.tif"}
+    done = qgis_process(
+        ROOT / "resources" / "models" / "detect_filter_grid.model3",
+        INPUT=save_layer(picks, tmp_path / "picks.gpkg"),
+        MIN_THROW=10,
+        PIXEL_SIZE=10,
+        **outputs,
+    )
+    assert done.returncode == 0, done.log
+    kept = QgsVectorLayer(str(outputs["filter:Faults"]))
+    assert faults_of(kept)[1] == pytest.approx([300], abs=3)
+    surface = read_raster(outputs["grid:Surface"])
+    assert surface.at(310, 500) - surface.at(290, 500) == pytest.approx(30, abs=0.2)
