@@ -39,6 +39,7 @@ NULL_CODES = (
     *(-999.25, -999, -999.99, -9999, -9999.25, -9999.99, -99999, -999999, -32768, -32767),
     *(999.25, 9999, 99999, 999999, 9999900),
 )
+_COUNTER = re.compile(r"\W*|field_1|Unnamed: 0")  # how a first column of row numbers is headed
 _HUGE = 1e29
 
 
@@ -46,7 +47,7 @@ def find_field(names: Sequence[str], wanted: str) -> str:
     """Return the column that the user named, in any letter case."""
     if wanted in names:
         return wanted
-    matches = [name for name in names if _folded(name) == _folded(wanted)]
+    matches = [name for name in names if folded(name) == folded(wanted)]
     if len(matches) != 1:
         raise FaultGridError(f"There is no field {quoted(wanted)}. Use one of: {listed(names)}.")
     return matches[0]
@@ -85,7 +86,7 @@ def find_z(numeric: Sequence[str], exclude: Sequence[str] = ()) -> str:
     depths = list(filter(means_z, fields))
     labels = _named(fields, _WELLS, whole=True)
     labels += [name for name in fields if set(_words(name)) & set(_LABELS.split())]
-    others = [name for name in fields if name not in labels and name.strip()]
+    others = [name for name in fields if name not in labels and not _COUNTER.fullmatch(name)]
     for options in (_named(depths, "z", whole=True), depths, others):
         if len(options) == 1:
             return options[0]
@@ -152,14 +153,15 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:30])) + (", ..." if len(names) > 30 else "")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return a name in the form in which its spellings compare equal."""
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
 def _words(name: str) -> list[str]:
     """Split "SurfaceX_2 (m)" into surface and x."""
     name = re.sub(r"(?<=\S)\s?[(\[].*", "", name[:100])
-    return re.findall(r"[^\W\d_]+", _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 def _named(names: Sequence[str], spellings: str, whole: bool = False) -> list[str]:
@@ -167,7 +169,7 @@ def _named(names: Sequence[str], spellings: str, whole: bool = False) -> list[st
     known = set(spellings.split())
     exact = [name for name in names if "".join(_words(name)) in known]
     if len(exact) > 1:
-        exact = [name for name in exact if _folded(name) in known] or exact
+        exact = [name for name in exact if folded(name) in known] or exact
     if exact or whole:
         return exact
     return [name for name in names if len(words := _words(name)) <= 3 and known & set(words)]

@@ -12,7 +12,7 @@ from functools import cached_property
 
 from ..core.errors import FaultGridError
 from .columns import names_xy
-from .numerals import decimal_mark, is_number
+from .numerals import column_marks, is_number
 from .text import COMMENT_MARKS, quoted
 
 MAX_COLUMNS = 1024
@@ -20,6 +20,8 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 _SAMPLE = 300  # rows of numbers that decide the layout
 _MARKS = (*COMMENT_MARKS, ">")  # ">" starts a GMT segment
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_GAP = re.compile(r"\s{2,}|\t")
+_TWO_NUMBERS = re.compile(r"\d[\s,;|]{1,40}-?\d")
 _UNIT = re.compile(r"([(\[].*[)\]]|m|ft|km|ms|s|met(er|re)s?|feet|deg(rees?)?|°|%|-*|=*)", re.I)
 _RMS_ATTRIBUTE = re.compile(r"(?:string|int|float|discrete|bool)\s+(\S.*)", re.I)
 _CHARISMA = re.compile(r"INLINE\s*([:-])\s*-?\d", re.I)
@@ -27,13 +29,15 @@ _CHARISMA = re.compile(r"INLINE\s*([:-])\s*-?\d", re.I)
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` counts the lines above the first row. `numeric` are the columns of numbers."""
+    """`start` counts the lines above the first row.
+
+    `numeric` has the columns of numbers, each with its decimal mark where that is known.
+    """
 
     delimiter: str
     names: tuple[str, ...]
     start: int
-    numeric: tuple[int, ...]
-    decimal: str | None = None
+    numeric: dict[int, str | None]
     headed: bool = True  # whether the file names its columns
     labels: str = ""  # a pattern for words within each row that are not cells
 
@@ -53,6 +57,14 @@ def split(line: str, delimiter: str) -> list[str]:
         with suppress(csv.Error):
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return line.split(delimiter)
+
+
+def closing_line(lines: Sequence[str], place: int) -> int:
+    """Return the line that closes a quote left open at `place`, or `place` if there is none."""
+    if lines[place].count('"') % 2 == 0:
+        return place
+    ahead = range(place + 1, min(place + 21, len(lines)))
+    return next((end for end in ahead if lines[end].count('"') % 2), place)
 
 
 def is_comment(line: str, cells: Sequence[str], width: int) -> bool:
@@ -80,38 +92,47 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
     body = [cells for number, cells in data if number >= start]
     headed = bool(names)
     if not headed:
-        # Empty cells at the ends of rows are still columns, where a delimiter marks them.
-        width = width if delimiter == SPACES else max(len(_trimmed(cells)) for cells in body)
+        if delimiter != SPACES:  # a remark on some rows is a column too
+            width = max(len(_trimmed(c)) if not _count_numbers(c[width:]) else width for c in body)
         numeric = _numeric_columns(body, width, delimiter)
         axes = dict(zip(numeric, "XYZ")) if len(numeric) <= 3 else {}
         names = [axes.get(column, "") for column in range(width)]
     elif body and delimiter != SPACES and len(names) < len(body[0]) and delimiter != ",":
         names += [""] * (width - len(names))
+    below = [cells for number, cells in rows if number >= start]
+    if delimiter == SPACES and headed and all(len(cells) > len(names) for cells in body):
+        # Where every name has spaces in it, wider gaps may still show the columns.
+        gapped = [_GAP.split(line.strip()) for number, line in sample if number >= start]
+        gapped = [cells for cells in gapped if len(cells) == len(names)]
+        if len(_numeric_columns(gapped, len(names), SPACES)) == len(names) - 1:
+            body = gapped
     if body and all(len(_trimmed(cells)) > len(names) for cells in body):
         cure = "Save it with decimal points, or" if delimiter == "," else "Name every column, or"
         raise FaultGridError(
             f"Its header names {len(names)} columns but its rows have {width} cells. {cure} "
             "put semicolons between the cells."
         )
-    below = [cells for number, cells in rows if number >= start]
     numeric = _numeric_columns(body or below, len(names), delimiter)
-    decimal = decimal_mark(cells[c] for cells in body for c in numeric if c < len(cells))
-    if decimal is None and delimiter == ";":  # semicolons are what decimal-comma locales save
-        commas = any("," in cells[c] for cells in body for c in numeric if c < len(cells))
-        decimal = "," if commas else None
-    return Layout(delimiter, _distinct(names), start, numeric, decimal, headed)
+    # Semicolons are what decimal-comma locales save.
+    decimals = _decimals(body, numeric, "," if delimiter == ";" else None)
+    return Layout(delimiter, _distinct(names), start, decimals, headed)
 
 
 def _sample(lines: Sequence[str]) -> list[tuple[int, str]]:
-    sample, rows = [], 0
+    """Return the first lines that are not blank, each with its place in the file."""
+    sample, rows, resume = [], 0, 0
     for number, line in enumerate(lines):
-        if line.strip(' \t,;|"'):
-            if len(line) > 100 * MAX_COLUMNS:
-                line = line[: 100 * MAX_COLUMNS]
-            sample.append((number, line))
-            rows += not line.startswith(_MARKS)
-            if rows == _SAMPLE:
-                break
+        if number < resume or not line.strip(' \t,;|"'):
+            continue
+        line = line[: 100 * MAX_COLUMNS]
+        end = closing_line(lines, number)
+        if end > number and not all(map(_TWO_NUMBERS.search, (line, lines[end]))):
+            line, resume = " ".join(lines[number : end + 1])[: 100 * MAX_COLUMNS], end + 1
+            number = number if _TWO_NUMBERS.search(line) else end  # rows start below a header
+        sample.append((number, line))
+        rows += not line.startswith(_MARKS)
+        if rows == _SAMPLE:
+            break
     return sample
 
 
@@ -137,11 +158,14 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     """Name blank columns as QGIS does, and number repeated names."""
     _check_width(len(names))
+    names = [" ".join(name.split()) for name in names]
+    repeats = Counter(names)
     seen: dict[str, None] = {}
     for column, name in enumerate(names, 1):
-        name = " ".join(name.split()) or f"field_{column}"
+        if not name or repeats[name] > 1:
+            name = f"{name or 'field'}_{column}"
         while name in seen:
-            name = f"{name}_{column}"
+            name += "_"
         seen[name] = None
     return tuple(seen)
 
@@ -178,7 +202,7 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
     options = [
         split(bare, SPACES),
         re.split(r"\s+(?![\s(\[])", bare.strip()),  # X (m)
-        re.split(r"\s{2,}|\t", bare.strip()),  # Well name   X   Y
+        _GAP.split(bare.strip()),  # Well name   X   Y
         re.split(r"\s*[,;]\s*", bare.strip()),
     ]
     return next((cells for cells in options if len(cells) == width), options[0])
@@ -242,6 +266,13 @@ def _numeric_columns(rows: Sequence[list[str]], width: int, delimiter: str) -> t
     return tuple(numeric)
 
 
+def _decimals(
+    rows: Sequence[list[str]], numeric: Sequence[int], default: str | None = None
+) -> dict[int, str | None]:
+    columns = [[cells[column] for cells in rows if column < len(cells)] for column in numeric]
+    return dict(zip(numeric, column_marks(columns, default)))
+
+
 def _exported_layout(sample: Sequence[tuple[int, str]]) -> Layout | None:
     """Return the layout of Petrel, RMS, Charisma or ZMAP+ points, which name their columns."""
     lines = [(n, line.strip()) for n, line in sample if not line.lstrip().startswith(_MARKS)]
@@ -278,6 +309,5 @@ def _exported_layout(sample: Sequence[tuple[int, str]]) -> Layout | None:
     numeric = _numeric_columns(body, len(_distinct(names)), SPACES) or tuple(
         column for column, name in enumerate(names) if name not in ("Fault",)
     )
-    decimal = decimal_mark(cell for cells in body for cell in cells)
     start = lines[end - 1][0] + 1 if end else 0
-    return Layout(SPACES, _distinct(names), start, numeric, decimal, labels=labels)
+    return Layout(SPACES, _distinct(names), start, _decimals(body, numeric), labels=labels)

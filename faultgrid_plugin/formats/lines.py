@@ -23,6 +23,7 @@ from .text import (
     FilePath,
     blocks,
     check_bytes,
+    encoding_notes,
     file_size,
     head,
     numbered_lines,
@@ -83,6 +84,8 @@ def read_lines(path: FilePath, polygons: bool | None = None, progress: Callback 
             traces = _with_whole_z(traces, notes)
             named = [(_shape(trace.vertices, polygons), trace.name) for trace in traces]
             places = [f"row {trace.row}" for trace in traces]
+        if not all(name.isascii() for _, name in named):
+            notes += encoding_notes(stream)
         lost = [place for place, (shape, _) in zip(places, named) if shape is None]
         if len(lost) == len(named):
             raise FaultGridError(

@@ -14,6 +14,7 @@ import numpy as np
 from ..core.errors import FaultGridError
 from .text import quoted
 
+UNCLEAR = "?"  # as a decimal mark: the signs conflict
 _LONGEST = 64  # characters; no program writes a longer number
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
@@ -44,6 +45,27 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
+def column_marks(columns: Sequence[Sequence[str]], default: str | None) -> list[str | None]:
+    """Return each column's decimal mark: its own, else the one that the table proves.
+
+    "1,234" beside "0.5" may be a thousand or may have been typed in another locale, so it is
+    `UNCLEAR` unless the table groups thousands elsewhere.
+    """
+    cells = [_tidy(cell) for column in columns for cell in column]
+    shared = decimal_mark(cells)
+    groups = any(_GROUPED.fullmatch(cell) and not _EITHER.fullmatch(cell) for cell in cells)
+    marks: list[str | None] = []
+    for column in columns:
+        used = {cell[-4] for cell in map(_tidy, column) if _EITHER.fullmatch(cell)}
+        if own := decimal_mark(column):
+            marks.append(own)
+        elif shared and not groups and _OTHER[shared] in used:
+            marks.append(UNCLEAR)
+        else:
+            marks.append(shared or (default if used == {default} else None))
+    return marks
+
+
 def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = None) -> np.ndarray:
     """Return a column of text or numbers as floats, with NaN for all that is not a finite number.
 
@@ -55,7 +77,8 @@ def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = N
     except TypeError:
         values = [_as_text(value) for value in values]
         joined = "".join(values)
-    if "_" not in joined and not (decimal == "," and "." in joined):  # float("15_9") is 159
+    # float() would take the well "15_9" for 159.
+    if "_" not in joined and not (decimal in (",", UNCLEAR) and "." in joined):
         with suppress(ValueError):
             plain = [v.replace(",", ".") for v in values] if decimal == "," else values
             return finite(np.array([float(v or "nan") for v in plain], float))
@@ -64,13 +87,26 @@ def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = N
     if unsure:
         decimal = decimal_mark(values) or decimal
     for i, text in unsure:
-        if decimal is None and "," in text:
+        if decimal == UNCLEAR or (decimal is None and "," in text):
             raise FaultGridError(
-                f"Field {quoted(name)} holds {quoted(text)}, whose comma could mark decimals or "
-                "thousands. Save the numbers with a decimal point and no thousands separator."
+                f"Field {quoted(name)} holds {quoted(text)}, whose mark could be for decimals or "
+                "thousands. Save all numbers with one decimal mark and no thousands separator."
             )
         numbers[i] = float(text.replace(_OTHER[decimal or "."], "").replace(",", "."))
     return numbers
+
+
+def looks_cut(numbers: Sequence[str]) -> bool:
+    """Tell whether the last of some numbers is shorter than the fixed format of the others."""
+    *others, last = numbers[-60:] or [""]
+    if len(others) < 20:  # fewer can agree by chance
+        return False
+    others = [text for text in others if others.count(text) < 3 and "e" not in text.lower()]
+    for length in (lambda text: len(text.partition(".")[2]), lambda text: len(text.lstrip("-"))):
+        usual = set(map(length, others))
+        if len(others) >= 10 and len(usual) == 1 and length(last) < min(usual):
+            return last not in numbers[-60:-1] and "e" not in last.lower()
+    return False
 
 
 def finite(numbers: np.ndarray) -> np.ndarray:

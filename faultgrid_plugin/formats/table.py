@@ -15,8 +15,8 @@ from ..core.errors import FaultGridError
 from ..core.progress import Callback
 from .columns import find_field, listed, names_xy
 from .kinds import grid_format, is_markup
-from .layout import SPACES, Layout, find_layout, is_comment, split
-from .numerals import finite, is_number, parse_numbers
+from .layout import SPACES, Layout, closing_line, find_layout, is_comment, split
+from .numerals import finite, is_number, looks_cut, parse_numbers
 from .text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .xlsx import Workbook, is_workbook
 
@@ -64,7 +64,7 @@ class Table:
         parts = [
             block.numbers[column]
             if column in block.numbers
-            else parse_numbers(self._cells(block, column), name, self._layout.decimal)
+            else parse_numbers(self._cells(block, column), name, self._layout.numeric.get(column))
             for block in self._blocks
         ]
         return np.concatenate([np.empty(0), *parts])
@@ -110,13 +110,23 @@ def table_in(stream: BinaryIO, progress: Callback = None, sheet: str | None = No
             raise FaultGridError("It is a grid, not a table of points. Import it as a grid.")
         if is_markup(head(stream)):
             raise FaultGridError("It is JSON or XML, not a table. Save its points as CSV.")
-        return Table(*_parse(blocks(stream, progress)))
+        layout, parts = _parse(blocks(stream, progress))
+        return Table(layout, parts, _notes_on_ending(layout, parts))
     book = Workbook(stream)
     tables = [sheet] if sheet else _sheets_with_tables(book)
     notes = []
     if len(tables) > 1:
         notes.append(f"Sheet {quoted(tables[0])} was read, and not {listed(tables[1:])}.")
     return Table(*_parse(book.blocks(tables[0], progress), "\t"), notes)
+
+
+def _notes_on_ending(layout: Layout, parts: list[_Block]) -> list[str]:
+    if not parts or parts[-1].text[-1].isspace() or len(layout.names) - 1 not in layout.numeric:
+        return []
+    rows = [split(line, layout.delimiter) for line in split_lines(parts[-1].text)[-60:]]
+    if not looks_cut([cells[-1].strip() for cells in rows if cells]):
+        return []
+    return [f"The file ends abruptly, at {quoted(rows[-1][-1])}. Check that it was copied whole."]
 
 
 def _sheets_with_tables(book: Workbook) -> list[str]:
@@ -127,15 +137,16 @@ def _sheets_with_tables(book: Workbook) -> list[str]:
         with suppress(FaultGridError):
             layouts[name] = find_layout(split_lines(start), "\t")
     useful = [name for name, layout in layouts.items() if len(layout.numeric) >= 2]
-    return sorted(useful, key=lambda name: not names_xy(layouts[name].names)) or book.sheets[:1]
+    useful.sort(key=lambda name: (not names_xy(layouts[name].names), not layouts[name].headed))
+    return useful or book.sheets[:1]
 
 
 def _parse(texts: Iterable[str], delimiter: str | None = None) -> tuple[Layout, list[_Block]]:
     texts = iter(texts)
-    opening = split_lines(next(texts, ""))
-    layout = find_layout(opening, delimiter)
+    opening = next(texts, "")
+    layout = find_layout(split_lines(opening), delimiter)
     line, size, parts = layout.start + 1, 0, []
-    for text in chain(["".join(row + "\n" for row in opening[layout.start :])], texts):
+    for text in chain(opening.split("\n", layout.start)[layout.start :], texts):
         if layout.labels:
             text = re.sub(layout.labels, " ", text)
         lines = split_lines(text)
@@ -150,8 +161,9 @@ def _parse(texts: Iterable[str], delimiter: str | None = None) -> tuple[Layout, 
 def _clean_block(text: str, lines: list[str], first: int, layout: Layout) -> _Block | None:
     """Parse in C a block whose every line is a full row; return None for any other."""
     plain = lines
-    if layout.decimal == ",":
-        if layout.delimiter == "," or "." in text:
+    marks = set(layout.numeric.values())
+    if marks - {".", None}:
+        if marks != {","} or layout.delimiter == "," or "." in text:
             return None
         plain = split_lines(text.replace(",", "."))
     if '"' in text or (0 not in layout.numeric and _needs_care(lines, layout)):
@@ -184,10 +196,10 @@ def _any_block(text: str, lines: list[str], first: int, layout: Layout) -> _Bloc
         )
     rows = list(_rows(lines, first, layout))
     numbers = {}
-    for column in layout.numeric:
+    for column, decimal in layout.numeric.items():
         with suppress(FaultGridError):  # an ambiguous column is an error only if it is asked for
             cells = [cells[column] for _, cells in rows]
-            numbers[column] = parse_numbers(cells, decimal=layout.decimal)
+            numbers[column] = parse_numbers(cells, decimal=decimal)
     return _Block(text, first, np.array([line for line, _ in rows], np.uint32), numbers)
 
 
@@ -214,13 +226,11 @@ def _rows(lines: list[str], first: int, layout: Layout) -> Iterator[tuple[int, l
 def _broken_row(lines: list[str], place: int, layout: Layout) -> tuple[list[str], int]:
     """Join the lines of a cell that holds line breaks; a stray quote must swallow no rows."""
     width, delimiter = len(layout.names), layout.delimiter
-    for end in range(place + 1, min(place + 21, len(lines))):
-        if lines[end].count('"') % 2:
-            cells = split("\n".join(lines[place : end + 1]), delimiter)
-            whole = sum(line.count(delimiter) >= width - 1 for line in lines[place : end + 1])
-            if len(cells) == width and whole <= 1:
-                return cells, end + 1
-            break
+    end = closing_line(lines, place)
+    cells = split("\n".join(lines[place : end + 1]), delimiter)
+    whole = sum(line.count(delimiter) >= width - 1 for line in lines[place : end + 1])
+    if len(cells) == width and whole <= 1:
+        return cells, end + 1
     return lines[place].split(delimiter), place + 1
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import locale
 import os
 import re
 import stat
@@ -82,6 +83,19 @@ def head(stream: BinaryIO, size: int = 1 << 16) -> str:
     return _mended(text).replace("\r\n", "\n").replace("\r", "\n")
 
 
+def encoding_notes(stream: BinaryIO) -> list[str]:
+    """Return a warning if the start of a text file is in a code page, which had to be guessed."""
+    stream.seek(0)
+    raw = stream.read(BLOCK)
+    text = raw.decode("utf-8", "surrogateescape")[:-3]  # the last character may be cut
+    if b"\0" in raw or not _UNDECODED.search(text):
+        return []
+    return [
+        f"The file is not valid UTF-8, and was read as {_code_page(text)}. If names look wrong, "
+        "save it as UTF-8."
+    ]
+
+
 def blocks(stream: BinaryIO, progress: Callback = None) -> Iterator[str]:
     """Yield a file's text from its start, in pieces that end at line ends."""
     size, report = file_size(stream), Progress(progress)
@@ -148,6 +162,16 @@ def _mended(text: str) -> str:
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if not _UNDECODED.search(text):
         return text
-    raw = text.encode("utf-8", "surrogateescape")
+    return text.encode("utf-8", "surrogateescape").decode(_code_page(text), "replace")
+
+
+def _code_page(text: str) -> str:
+    """Guess the encoding of text that has bytes which are not UTF-8."""
+    stray = len(_UNDECODED.findall(text))
+    if len(re.findall(r"[^\0-\x7f]", text)) > 4 * stray:
+        return "utf-8"  # with a few damaged bytes
+    own = locale.getpreferredencoding(False).lower()
+    if own.startswith("cp") and own not in ("cp1252", "cp65001"):
+        return own  # Windows saved it in this machine's code page, most likely
     # Western words have an accent here and there; Cyrillic ones are high bytes throughout.
-    return raw.decode("cp1251" if re.search(rb"[\xc0-\xff]{4}", raw) else "cp1252", "replace")
+    return "cp1251" if re.search("[\udcc0-\udcff]{4}", text) else "cp1252"

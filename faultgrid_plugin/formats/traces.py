@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from ..core.errors import FaultGridError
-from .columns import find_xy, line_labels, means_z, skipped_message
+from .columns import find_xy, folded, line_labels, means_z, skipped_message
 from .kinds import BLN_HEADER
 from .numerals import is_number, parse_numbers
 from .points import IRAP_BREAK
@@ -107,25 +107,42 @@ def table_traces(table: Table, notes: list[str]) -> Iterator[Trace]:
             good[bad] = False
     kept = np.flatnonzero(good)
     rows = [table.row_number(i) for i in range(len(table))]
-    columns = {}
-    for name in line_labels([name for name in table.names if name not in fields]):
+    names, keys = _labels(table, fields, kept)
+    if len(set(keys)) < len(keys) / 2 < len(_changes(keys)):  # sorted by some other column
+        notes.append("The lines' rows are mixed. Each line was joined in the order of its rows.")
+        firsts = {key: place for place, key in reversed(list(enumerate(keys)))}
+        order = np.argsort([firsts[key] for key in keys], kind="stable")
+        kept, names, keys = kept[order], names[order], [keys[place] for place in order]
+        breaks[:] = False
+    xyz = xyz[kept]
+    cuts = {*_changes(keys), *np.searchsorted(kept, np.flatnonzero(breaks)).tolist()}
+    if cuts or any(keys):
+        starts = sorted({0, *cuts} - {len(kept)})
+    else:
+        after_blank = np.searchsorted(kept, np.flatnonzero(np.diff(rows) > 1) + 1)
+        starts = _starts([xyz[:, 2:].tolist()], set(after_blank.tolist()), len(kept))
+    for start, end in zip(starts, [*starts[1:], len(kept)]):
+        yield Trace(xyz[start:end], names[start], rows[kept[start]])
+
+
+def _labels(
+    table: Table, coordinates: list[str], kept: np.ndarray
+) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+    """Return each kept row's name, and a key that the rows of one line share."""
+    others = [name for name in table.names if name not in coordinates]
+    words = [name for name in others if name not in table.numeric_names]
+    columns = []
+    for name in sorted(line_labels(others) or words[:1], key=lambda name: name not in words):
         cells = np.array(table.text(name), object)[kept]
         named = np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))
         cells = cells[named]  # people name a line on its first row only
-        if (cells[1:] == cells[:-1]).any():  # else it numbers the vertices
-            columns[name] = cells
-    xyz = xyz[kept]
-    after_break = set(np.searchsorted(kept, np.flatnonzero(breaks)).tolist())
-    after_blank = set(np.searchsorted(kept, np.flatnonzero(np.diff(rows) > 1) + 1).tolist())
-    if columns or after_break:
-        changes = _changes(list(zip(*columns.values())))
-        starts = sorted({0, *changes, *after_break} - {len(kept)})
-    else:
-        starts = _starts([xyz[:, 2:].tolist()], after_blank, len(kept))
-    words = [cells for name, cells in columns.items() if name not in table.numeric_names]
-    names = next(iter([*words, *columns.values()]), [""] * len(kept))
-    for start, end in zip(starts, [*starts[1:], len(kept)]):
-        yield Trace(xyz[start:end], names[start], rows[kept[start]])
+        distinct = len(set(cells))
+        numbers_vertices = name not in words and len(_changes(list(cells))) == len(cells) - 1
+        if distinct < len(cells) and any(cells) and not numbers_vertices:
+            columns.append(cells)
+    if not columns:
+        return np.full(len(kept), "", object), [()] * len(kept)
+    return columns[0], [tuple(folded(cell).rstrip(".") for cell in row) for row in zip(*columns)]
 
 
 def _changes(keys: Sequence[object]) -> list[int]:

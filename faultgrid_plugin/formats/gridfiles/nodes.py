@@ -14,6 +14,7 @@ from ...core.errors import FaultGridError
 from ...core.progress import Progress
 from ...core.raster import Grid, GridSpec
 from ...core.sizing import machine_memory
+from ..numerals import looks_cut
 from ..text import COMMENT_MARKS, blocks, file_size, quoted, split_lines
 
 BLANK_FROM = 1e29  # every program's large blank (1e30, 1.70141e38, -3.4e38) lies beyond this
@@ -88,7 +89,9 @@ class TextGrid:
 
     def __init__(self, stream: BinaryIO, progress: Progress) -> None:
         self._blocks = blocks(stream, progress)
-        self._lines = split_lines(next(self._blocks, ""))
+        opening = next(self._blocks, "")
+        self._lines = split_lines(opening)
+        self._end = "\n" if opening.endswith("\n") else ""
         self._at = 0
 
     def peek(self) -> str:
@@ -118,7 +121,7 @@ class TextGrid:
     def values(self, count: int, split: Callable[[str], list[str]] = str.split) -> np.ndarray:
         """Read the rest of the file, which must be exactly `count` values."""
         values, filled, line = np.empty(count), 0, self._at + 1
-        for block in chain(["\n".join(self._lines[self._at :]) + "\n"], self._blocks):
+        for block in chain(["\n".join(self._lines[self._at :]) + self._end], self._blocks):
             try:
                 found = np.array(block.split(), float)
             except ValueError:
@@ -129,6 +132,8 @@ class TextGrid:
             filled, line = filled + len(found), line + block.count("\n")
         if filled < count:
             raise damaged(f"It has {filled:,} of the {count:,} values that its header gives.")
+        if not block[-1:].isspace() and looks_cut(block[-2000:].split()):
+            raise damaged("It ends within its last value.")
         return values
 
 

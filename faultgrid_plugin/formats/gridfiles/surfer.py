@@ -62,7 +62,7 @@ def write_text(stream: BinaryIO, grid: Grid, progress: Progress) -> None:
         nodes.words(*limits[2:]),
         nodes.words(*nodes.value_range(grid.values)),
     ]
-    nodes.write_text(stream, header, grid.values[::-1], 1.70141e38, 10, progress, " %.12g")
+    nodes.write_text(stream, header, grid.values[::-1], 1.70141e38, 10, progress)
 
 
 def write_6(stream: BinaryIO, grid: Grid, progress: Progress) -> None:
