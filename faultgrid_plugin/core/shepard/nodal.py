@@ -1,0 +1,164 @@
+"""The nodal functions Q: a weighted least-squares quadratic through each data point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import ramps
+from .paths import Pairs
+from .sight import gap_to_box
+from .terms import Term, distance_to
+
+QUADRATIC = 5  # coefficients, and so the fewest neighbours that fix one
+_SINGULAR = 1e-10  # of the largest singular value; 1e-3 would spoil NFF2's quadratic precision
+_DAMPING = 0.1  # ridge per share of variance missed; 0.02 to 0.1 score alike on held-out data
+_TWIN = 0.2  # of the radius: in a damped fit, nearer neighbours weigh no more than at this distance
+_PROBES = np.exp(2j * np.pi * np.arange(8) / 8).view(float).reshape(8, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhoods:
+    """Data points to fit, with the radii of their fits and weights, and who is in each fit."""
+
+    nodes: np.ndarray
+    fit_radius: np.ndarray
+    weight_radius: np.ndarray
+    curved: np.ndarray  # False where only a plane is wanted
+    # A fit is wild, and so is damped, if within its weight's radius it strays from its own value
+    # this many times as far as any neighbour does.
+    wild: np.ndarray
+    pairs: Pairs  # sources count along `nodes`; targets are data points
+
+
+class NodalFunctions:
+    """Q for every data point: a quadratic, plus the terms of the lines near it."""
+
+    def __init__(self, xy: np.ndarray, z: np.ndarray, terms: Sequence[Term]) -> None:
+        self._xy, self._z, self._terms = xy, z, terms
+        self._quadratic = np.zeros((QUADRATIC, len(xy)))
+        self._width = max((term(xy[:1]).shape[1] for term in terms), default=0)
+        # For each term: its nodes in ascending order, its values there, and their coefficients.
+        blank = np.empty((0, self._width))
+        self._fitted = [(np.empty(0, int), blank, blank) for _ in terms]
+
+    def __call__(self, node: np.ndarray, points: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Return Q of each `node`, in ascending order, at the matching one of `points[point]`."""
+        u, v = (points[:, axis][point] - self._xy[:, axis][node] for axis in (0, 1))
+        a = self._quadratic[:, node]
+        values = self._z[node] + u * (a[0] + a[2] * u + a[3] * v) + v * (a[1] + a[4] * v)
+        for term, (owners, own, coefficients) in zip(self._terms, self._fitted):
+            starts = np.searchsorted(node, owners)
+            owner, place = ramps(np.searchsorted(node, owners, "right") - starts)
+            if len(owner):
+                pair = starts[owner] + place
+                change = term(points)[point[pair]] - own[owner]
+                values[pair] += (change * coefficients[owner]).sum(axis=1)
+        return values
+
+    def fit(self, around: Neighbourhoods) -> None:
+        """Fit some nodes that are not yet fitted."""
+        centres = self._xy[around.nodes]
+        members = [near_line(term.line, centres, around.fit_radius) for term in self._terms]
+        lines = np.zeros(len(centres), int)
+        slots = []
+        for member in members:
+            slots.append(lines[member])
+            lines[member] += 1
+        solved = np.zeros((len(centres), QUADRATIC + self._width * lines.max()))
+        counts = np.bincount(around.pairs.source, minlength=len(centres))
+        starts = np.cumsum(counts) - counts
+        # Fits of one shape are solved together, with their rows padded to a multiple of eight.
+        shapes = -(-counts // 8) * 8 + 1j * lines
+        for shape in np.unique(shapes[counts > 0]):
+            chosen = shapes == shape
+            place = np.arange(int(shape.real))
+            real = place < counts[chosen, None]
+            pair = starts[chosen, None] + place * real
+            rank = np.cumsum(chosen) - 1
+            uses = [(rank[m[chosen[m]]], slot[chosen[m]]) for m, slot in zip(members, slots)]
+            width = QUADRATIC + self._width * int(shape.imag)
+            solved[chosen, :width] = self._solve(around, chosen, pair, real, uses, width)
+
+        self._quadratic[:, around.nodes] = solved[:, :QUADRATIC].T
+        for number, (term, member, slot) in enumerate(zip(self._terms, members, slots)):
+            columns = QUADRATIC + self._width * slot[:, None] + np.arange(self._width)
+            new = around.nodes[member], term(centres[member]), solved[member[:, None], columns]
+            owners, own, coefficients = map(np.concatenate, zip(self._fitted[number], new))
+            order = np.argsort(owners)
+            self._fitted[number] = owners[order], own[order], coefficients[order]
+
+    def _solve(
+        self,
+        around: Neighbourhoods,
+        chosen: np.ndarray,
+        pair: np.ndarray,
+        real: np.ndarray,
+        uses: list[tuple[np.ndarray, np.ndarray]],
+        width: int,
+    ) -> np.ndarray:
+        """Return the coefficients of the chosen fits, whose neighbours are the `real` pairs."""
+        nodes, radius = around.nodes[chosen], around.fit_radius[chosen, None]
+        centres, neighbours = self._xy[nodes, None], around.pairs.target[pair]
+        probes = centres + around.weight_radius[chosen, None, None] * _PROBES
+        points = np.concatenate([self._xy[neighbours], probes, centres], axis=1)
+
+        design = np.zeros((*points.shape[:2], width))
+        u, v = np.moveaxis((points - centres) / radius[..., None], 2, 0)
+        curved = (around.curved[chosen] & (real.sum(axis=1) >= QUADRATIC))[:, None]
+        for column, values in enumerate([u, v, curved * u * u, curved * u * v, curved * v * v]):
+            design[..., column] = values
+        for term, (rows, slot) in zip(self._terms, uses):
+            if len(rows):
+                values = term(points[rows].reshape(-1, 2)).reshape(len(rows), -1, self._width)
+                for column in range(self._width):
+                    change = values[..., column] - values[:, -1:, column]
+                    design[rows, :, QUADRATIC + self._width * slot + column] = change
+
+        rise = (self._z[neighbours] - self._z[nodes, None]) * real
+        share = around.pairs.distance[pair] / radius
+        count = real.shape[1]
+        solved = _least_squares(design[:, :count], rise, real * (1 - share) / share)
+        swing = np.abs(design[:, count:] @ solved[..., None]).max(axis=(1, 2))
+        wild = swing > around.wild[chosen] * np.abs(rise).max(axis=1)
+        if wild.any():
+            weights = real * (1 - share) / np.maximum(share, _TWIN)
+            solved[wild] = _damped(design[wild], rise[wild], weights[wild])
+        solved[:, :QUADRATIC] /= radius ** np.array([1, 1, 2, 2, 2])
+        return solved
+
+
+def near_line(line: np.ndarray, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Return the points that are nearer to a line than their radius."""
+    near = np.flatnonzero(gap_to_box(points, line) < radii)
+    return near[distance_to(line, points[near]) < radii[near]]
+
+
+def _least_squares(
+    design: np.ndarray, rise: np.ndarray, weights: np.ndarray, ridge: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the minimum-norm solutions of a stack of weighted problems."""
+    left, singular, right = np.linalg.svd(design * weights[..., None], full_matrices=False)
+    kept = singular > _SINGULAR * singular[:, :1]
+    squares = singular**2 if ridge is None else singular**2 + ridge[:, None]
+    gain = kept * singular / np.where(kept, squares, 1)
+    return ((((rise * weights)[:, None] @ left) * gain[:, None]) @ right)[:, 0]
+
+
+def _damped(design: np.ndarray, rise: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return fits that are damped as far as they miss their data, so exact ones stay exact."""
+    scale = np.abs(design).max(axis=1)
+    scale[scale == 0] = 1
+    scale[:, :QUADRATIC] = (1, 1, 2, 2, 2)  # curvature is trusted half as far as slope
+    design = design[:, : rise.shape[1]] / scale[:, None]
+    weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+    # A fit with no neighbours to spare misses nothing, so it is judged by its plane.
+    judged = design.copy()
+    spare = (weights > 0).sum(axis=1) - design.any(axis=1).sum(axis=1)
+    judged[spare < 2, :, 2:QUADRATIC] = 0
+    miss = (judged @ _least_squares(judged, rise, weights)[..., None])[..., 0] - rise
+    total = ((rise * weights) ** 2).sum(axis=1)
+    unexplained = ((miss * weights) ** 2).sum(axis=1) / np.where(total > 0, total, 1)
+    return _least_squares(judged, rise, weights, _DAMPING * unexplained) / scale

@@ -1,0 +1,171 @@
+"""Which points are near each other, and which of those a fault hides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..geometry import ramps, segments_of
+
+TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
+_MAX_TARGETS = 4096  # a tile's targets, which bounds its tables against fault vertices too
+_CHAIN = 12  # segments
+_KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
+_ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the cross products of (..., 2) vectors."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    """Return the lengths of (..., 2) vectors."""
+    return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
+
+
+def where(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and columns of a table's true entries; much quicker than `nonzero`."""
+    return np.divmod(np.flatnonzero(table), max(table.shape[1], 1))
+
+
+def blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Split the rows of a table into runs of at most `TABLE_SIZE` entries."""
+    step = max(1, TABLE_SIZE // max(columns, 1))
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def gap_to_box(points: np.ndarray, boxed: np.ndarray) -> np.ndarray:
+    """Return each point's distance from the bounding box of `boxed`."""
+    x, y = boxed.T
+    low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+    return length(np.maximum(np.maximum(low - points, points - high), 0))
+
+
+def tiles(
+    sources: np.ndarray, radii: np.ndarray, targets: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield compact groups of targets, each after the sources whose discs reach it."""
+    pending = [(np.arange(len(sources)), np.arange(len(targets)))] if len(targets) else []
+    while pending:
+        near, group = pending.pop()
+        points = targets[group]
+        near = near[gap_to_box(sources[near], points) < radii[near]]
+        if len(near) == 0:
+            continue
+        if len(group) == 1 or (len(group) <= _MAX_TARGETS and len(near) * len(group) <= TABLE_SIZE):
+            yield near, group
+            continue
+        half = len(group) // 2
+        order = np.argpartition(max(points.T, key=np.ptp), half)
+        pending += [(near, group[order[:half]]), (near, group[order[half:]])]
+
+
+class Walls:
+    """Segments that block sight, in short chains so that most can be ruled out together."""
+
+    def __init__(self, lines: list[np.ndarray]) -> None:
+        self._segments = segments_of(lines)
+        place = ramps(np.array([len(line) - 1 for line in lines], int))[1]
+        self._starts = np.flatnonzero(place % _CHAIN == 0)
+        self._counts = np.diff(np.r_[self._starts, len(place)])
+        self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
+        self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
+
+    def hide(self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Say whether each ray from `origins[origin]` to `ends` is cut; `origin` ascends."""
+        result = np.zeros(len(origin), bool)
+        if len(origin) == 0 or len(self._segments) == 0:
+            return result
+        starts = np.flatnonzero(np.diff(origin, prepend=-1))
+        counts = np.diff(starts, append=len(origin))
+        eyes = origins[origin[starts]]
+        low = np.minimum(np.minimum.reduceat(ends, starts), eyes)
+        high = np.maximum(np.maximum.reduceat(ends, starts), eyes)
+        near = (self._low <= high.max(axis=0)) & (self._high >= low.min(axis=0))
+        chains = np.flatnonzero(near.all(axis=1))
+        least, most = self._low[chains].T.copy(), self._high[chains].T.copy()
+        for run in blocks(len(eyes), 4 * len(chains)):
+            overlap = (least[0] <= high[run, :1]) & (most[0] >= low[run, :1])
+            overlap &= (least[1] <= high[run, 1:]) & (most[1] >= low[run, 1:])
+            eye, chain = where(overlap)
+            if len(eye):
+                owner, place = ramps(counts[run] * overlap.any(axis=1))
+                rays = starts[run][owner] + place
+                result[rays] = self._sweep(
+                    eyes[run], owner, rows_of(ends, rays), eye, chains[chain]
+                )
+        return result
+
+    def _sweep(
+        self,
+        eyes: np.ndarray,
+        owner: np.ndarray,
+        ends: np.ndarray,
+        eye: np.ndarray,
+        chain: np.ndarray,
+    ) -> np.ndarray:
+        """Test rays from `eyes[owner]` against the chains listed for each `eye`.
+
+        Each eye's rays are sorted by direction, so that a chain, and then each of its segments,
+        meets only those that point at it.
+        """
+        rays = ends - rows_of(eyes, owner)
+        keys = _KEY_STEP * owner + _angle(rays)
+        order = np.argsort(keys)
+        keys = keys[order]
+
+        offset = (self._low + self._high)[chain] / 2 - eyes[eye]
+        sine = length(self._high - self._low)[chain] / 2 / np.maximum(length(offset), 1e-100)
+        spread = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
+        fan, _, counts = _fans(keys, eye, _angle(offset), spread)
+        seen = np.flatnonzero(np.bincount(fan, counts, len(eye)))
+        member, place = ramps(self._counts[chain[seen]])
+        eye, segment = eye[seen][member], self._starts[chain[seen]][member] + place
+
+        start, stop = rows_of(self._segments, segment).transpose(1, 0, 2).copy()
+        along, a, b = stop - start, start - rows_of(eyes, eye), stop - rows_of(eyes, eye)
+        first = _angle(a)
+        half = ((_angle(b) - first + np.pi) % (2 * np.pi) - np.pi) / 2
+        spread = np.where(np.abs(half) > 1.5, np.pi, np.abs(half))  # an eye all but on the segment
+        fan, begin, counts = _fans(keys, eye, first + half, spread)
+
+        eye_side = cross(a, along) > 0
+        cut = np.zeros(len(rays), bool)
+        batches = np.flatnonzero(np.diff(np.cumsum(counts) // TABLE_SIZE)) + 1
+        for batch in np.split(np.arange(len(fan)), batches):
+            member, place = ramps(counts[batch])
+            ray, wall = order[begin[batch][member] + place], fan[batch][member]
+            beyond = (
+                cross(rows_of(start, wall) - rows_of(ends, ray), rows_of(along, wall)) > 0
+            ) != eye_side[wall]
+            ray, wall = ray[beyond], wall[beyond]
+            aim = rows_of(rays, ray)
+            cut[ray[(cross(aim, rows_of(a, wall)) > 0) != (cross(aim, rows_of(b, wall)) > 0)]] = (
+                True
+            )
+        return cut
+
+
+def _fans(
+    keys: np.ndarray, eye: np.ndarray, middle: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the runs of keys within `spread` of `middle`: whose each is, its start and its size."""
+    # A fan that takes in due west covers both ends of the range of angles, so has two runs.
+    wraps = np.flatnonzero(np.abs(middle) + spread > np.pi - _ANGLE_SLACK)
+    fan = np.concatenate([np.arange(len(eye)), wraps])
+    centre = np.concatenate([middle, middle[wraps] - np.copysign(2 * np.pi, middle[wraps])])
+    centre += _KEY_STEP * eye[fan]
+    spread = spread[fan] + _ANGLE_SLACK
+    begin = np.searchsorted(keys, centre - spread)
+    return fan, begin, np.searchsorted(keys, centre + spread) - begin
+
+
+def _angle(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[:, 1], vectors[:, 0])
+
+
+def rows_of(table: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Return `table[index]`, several times as fast."""
+    return table.take(index, axis=0)

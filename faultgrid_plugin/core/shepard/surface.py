@@ -1,0 +1,173 @@
+"""`shepard_surface`: a function of position that honours the data, faults and creases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.distance import cdist
+
+from ..checks import as_amount, as_choice, as_points
+from ..errors import FaultGridError
+from ..geometry import polylines
+from ..progress import Callback, Progress
+from ..raster import Grid, GridSpec
+from ..sizing import check_size, one_piece_limit
+from .layers import Layer, Setting
+from .blocks import EmptyBlocks
+from .inputs import as_positions, merge_repeats
+from .paths import Barriers
+from .sight import blocks, length
+from .terms import DistanceTerm, Term, segment_term
+
+METHODS = ("dpf", "nff1", "nff2")
+MAX_NEIGHBOURS = 100  # the cost grows with it, and the fits stop being local
+# Faults move this far, in data diameters, so that whichever way one was drawn, a point on it lies
+# east of it, or south where it runs east-west, as in the paper's test function.
+_NUDGE = np.array([-1e-10, 1.37e-12])
+_FARTHEST = 1e6  # data diameters; the surface is held level beyond, where squares would overflow
+_NODES_AT_ONCE = 1_000_000
+
+
+def shepard_surface(
+    xy: Any,
+    z: Any,
+    faults: Any = (),
+    creases: Any = (),
+    method: str = "dpf",
+    *,
+    neighbours: float = 9,
+    progress: Callback = None,
+) -> ShepardSurface:
+    """Interpolate points by the modified quadratic Shepard method (Franke and Nielson, 1983).
+
+    `xy` is (n, 2) and `z` holds n values. Rows that are not finite are skipped, and points at
+    one place are averaged. The surface steps at `faults`, and its slope breaks at `creases`.
+
+    `method` "dpf" measures distances round the faults, and takes lines and polygons of any
+    shape. "nff1" and "nff2" fit one or three step terms near each line, which must be straight.
+    `neighbours` sets the weights' radius, R = (diameter / 2) √(neighbours / n); more is smoother.
+
+    >>> surface = shepard_surface([(0, 0), (1, 0), (0, 1), (1, 1)], [0, 1, 2, 3])
+    >>> surface([(0.5, 0.5)]).round(6)
+    array([1.5])
+    """
+    method = as_choice(method, "method", METHODS)
+    neighbours = as_amount(neighbours, "neighbours", allow_zero=False)
+    if not 1 <= neighbours <= MAX_NEIGHBOURS:
+        raise FaultGridError(f"neighbours is {neighbours:g}. Use 1 to {MAX_NEIGHBOURS}.")
+    xy, z, finite = as_points(xy, z)
+    used, skipped = int(finite.sum()), int((~finite).sum())
+    if not used:
+        raise FaultGridError("No point has a finite x, y and z. Give at least one that does.")
+    warnings = []
+    if skipped:
+        warnings.append(f"{skipped} of {len(z)} points have no finite x, y or z, and were skipped.")
+    xy, z = xy[finite], z[finite]
+
+    origin = (xy.min(axis=0) + xy.max(axis=0)) / 2
+    unit = _diameter(xy - origin) or 1.0
+    xy, z, clashes = merge_repeats((xy - origin) / unit, z)[:3]
+    if clashes:
+        warnings.append(f"At {clashes} places, points with different values were averaged.")
+    if np.linalg.matrix_rank(xy - xy[0], tol=1e-9) < 2:
+        warnings.append(
+            "The points lie on one line or at one place, so the surface is taken to be level "
+            "across them. Add points off that line."
+        )
+
+    fault_lines = [(line - origin) / unit + _NUDGE for line in polylines(faults)]
+    crease_lines = [(line - origin) / unit for line in polylines(creases, "creases")]
+    terms: list[Term]
+    if method == "dpf":
+        walls, terms = fault_lines, [DistanceTerm(line) for line in crease_lines]
+    else:
+        walls = []
+        terms = [segment_term(line, method, crease=False) for line in fault_lines]
+        terms += [segment_term(line, method, crease=True) for line in crease_lines]
+    report = Progress(progress)
+    layer = Layer.of(xy, z, Setting(Barriers(walls), terms, neighbours), report)
+    report(1)
+    return ShepardSurface(
+        used, skipped, tuple(warnings), layer, EmptyBlocks(walls, xy), origin, unit
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ShepardSurface:
+    """Call it with (n, 2) positions for n values. `warnings` are sentences for the user.
+
+    It has a value everywhere. Where faults shut a place off from all the data, the value is the
+    one that it would have with no faults.
+    """
+
+    points_used: int
+    points_skipped: int
+    warnings: tuple[str, ...]
+    _layer: Layer = field(repr=False)
+    _empty: EmptyBlocks = field(repr=False)
+    _origin: np.ndarray = field(repr=False)
+    _unit: float = field(repr=False)
+    _unfaulted: list[Layer] = field(default_factory=list, repr=False)  # made on first need
+
+    def __call__(self, xy: Any, *, progress: Callback = None) -> np.ndarray:
+        """Return the values at (..., 2) positions; NaN where a position is not finite."""
+        xy = as_positions(xy, "xy")
+        values = np.full(xy.shape[:-1], np.nan)
+        finite = np.isfinite(xy).all(axis=-1)
+        values[finite] = self._evaluate(xy[finite], Progress(progress))[0]
+        return values
+
+    def grid(self, spec: GridSpec, *, progress: Callback = None) -> Grid:
+        """Return the surface at the nodes of a grid."""
+        check_size(spec, one_piece_limit())
+        report = Progress(progress)
+        values = np.empty(spec.shape)
+        shut_off = 0
+        step = max(1, _NODES_AT_ONCE // spec.columns)
+        for row in range(0, spec.rows, step):
+            nodes = np.stack(np.meshgrid(spec.x, spec.y[row : row + step]), axis=-1)
+            stretch = report.part(row / spec.rows, min(1, (row + step) / spec.rows))
+            strip, count = self._evaluate(nodes.reshape(-1, 2), stretch)
+            values[row : row + step] = strip.reshape(-1, spec.columns)
+            shut_off += count
+        warnings = self.warnings
+        if shut_off:
+            warnings += (
+                f"Faults shut {shut_off} pixels off from all the data. They were given the "
+                "values they would have with no faults. Add points there, or open the faults.",
+            )
+        return Grid(
+            values,
+            spec,
+            points_used=self.points_used,
+            points_skipped=self.points_skipped,
+            warnings=warnings,
+        )
+
+    def _evaluate(self, xy: np.ndarray, progress: Progress) -> tuple[np.ndarray, int]:
+        """Return the values at finite positions, and how many of them no data can reach."""
+        points = (xy - self._origin) / self._unit
+        points /= np.maximum(1, np.abs(points).max(axis=1, keepdims=True) / _FARTHEST)
+        values, reached = np.empty(len(points)), ~self._empty.hold(points)
+        values[reached], found = self._layer.blend(points[reached], progress.part(0, 0.95))
+        reached[reached] = found
+        if not reached.all():
+            if not self._unfaulted:
+                setting = replace(self._layer.setting, barriers=Barriers([]))
+                wait = progress.part(0.95, 0.95)
+                self._unfaulted.append(Layer.of(self._layer.xy, self._layer.z, setting, wait))
+            values[~reached] = self._unfaulted[0].blend(points[~reached], progress.part(0.95, 1))[0]
+        progress(1)
+        return values, int((~reached).sum())
+
+
+def _diameter(xy: np.ndarray) -> float:
+    """Return the greatest distance between two of the points."""
+    try:
+        rim = xy[ConvexHull(xy).vertices]
+    except QhullError:  # they are on one line
+        return float(length(np.ptp(xy, axis=0)))
+    return max(float(cdist(rim[run], rim).max()) for run in blocks(len(rim), len(rim)))

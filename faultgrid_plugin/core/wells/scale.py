@@ -1,0 +1,63 @@
+"""Choosing the vertical scale, by predicting each well from the others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..progress import Progress
+from .logs import Logs
+from .sums import norm_system
+
+_TRIAL_WELLS = 24
+_TRIAL_SAMPLES = 800  # in all; a trial inverts a matrix of this size
+# The largest scale makes the logs this many times as long as the wells are far apart. By then the
+# trial's samples no longer resolve a difference, and values spread almost level by level.
+_LONGEST = 32
+_MOST_TRIALS = 9
+_AS_GOOD = 1.01  # a smaller scale within this of the best error wins: it is smoother and quicker
+_NEGLIGIBLE = 2e-4  # of the range of values, likewise
+
+
+def choose_scale(logs: Logs, progress: Progress) -> float:
+    """Return the power of two, from 1 up, with the least leave-one-well-out error."""
+    trial = _trial_logs(logs)
+    count = len(trial.wells)
+    length = float(np.median([np.ptp(trial.xyz[well, 2]) for well in trial.wells]))
+    spacing = float(np.linalg.norm(np.ptp(trial.places, axis=0))) / np.sqrt(2 * count)
+    if count < 2 or length == 0 or _LONGEST * spacing < 2 * length:
+        return 1.0
+    top = int(np.log2(_LONGEST * spacing / length))
+    # Scales far below the top all blur a whole log into its mean, so 1 stands for them.
+    scales = [1.0] + [2.0**power for power in range(max(1, top + 2 - _MOST_TRIALS), top + 1)]
+    errors = []
+    for scale in scales:
+        errors.append(_held_out_error(trial.stretched(scale)))
+        progress(len(errors) / len(scales))
+    good = _AS_GOOD * min(errors) + _NEGLIGIBLE * float(np.ptp(logs.values))
+    return next(scale for scale, error in zip(scales, errors) if error <= good)
+
+
+def _trial_logs(logs: Logs) -> Logs:
+    """Return the wells nearest the middle of the field, with runs of samples averaged."""
+    places, wells = logs.places, logs.wells
+    remoteness = np.linalg.norm(places - np.median(places, axis=0), axis=1)
+    remoteness[np.diff(logs.bounds) == 1] += remoteness.max()  # they say least about the scale
+    chosen = np.argsort(remoteness, kind="stable")[:_TRIAL_WELLS]
+    most = min(_TRIAL_SAMPLES // len(chosen), 2 * _LONGEST)
+    parts = []
+    for number in chosen:
+        rows = np.c_[logs.xyz[wells[number]], logs.values[wells[number]]]
+        parts.append([run.mean(axis=0) for run in np.array_split(rows, min(most, len(rows)))])
+    rows = np.vstack(parts)
+    return Logs(rows[:, :3], rows[:, 3], np.cumsum([0, *map(len, parts)]))
+
+
+def _held_out_error(logs: Logs) -> float:
+    """Return the RMS error of leaving out each well, from one inverse (Rippa's rule, by blocks)."""
+    try:
+        inverse = np.linalg.inv(norm_system(logs.xyz)[0])
+        weights = inverse[:-1, :-1] @ (logs.values - logs.values.mean())
+        misses = [np.linalg.solve(inverse[well, well], weights[well]) for well in logs.wells]
+    except np.linalg.LinAlgError:  # two wells' averaged samples coincide
+        return np.inf
+    return float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))

@@ -1,0 +1,116 @@
+"""Two cheap approximate interpolants, or sweeps, that iteration makes exact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..progress import Progress
+from .logs import Logs
+from .sums import NormSums, norm_sum, norm_system
+
+MAX_WELLS = 3000  # each puts at least its two ends in the coarse system: 290 MB at this limit
+_COARSE_STEP = 0.25  # of the distance to the next well; gains nearly two digits an iteration
+_COARSE_LIMITS = (2500, 6000)  # samples: 50 MB for small jobs, and 290 MB for the largest
+_SAMPLES_PER_COARSE = 25  # between those limits
+_SEARCHED = 200  # samples a well that stand for it when others look for their nearest well
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    """Σ α ‖y − y_j‖ + constant, less the paper's trend q where it has one."""
+
+    sums: NormSums
+    weights: np.ndarray
+    constant: float
+    places: np.ndarray | None = None  # of the wells, on the map
+    trend: np.ndarray | None = None  # q's level and slope in z: a row a well, then the constants
+
+    def __call__(self, xyz: np.ndarray, progress: Progress) -> np.ndarray:
+        values = self.sums(self.weights, xyz, progress) + self.constant
+        if self.places is not None and self.trend is not None:
+            level, slope = (norm_sum(self.places, self.trend[:-1], xyz[:, :2]) + self.trend[-1]).T
+            values -= level + slope * xyz[:, 2]
+        return values
+
+
+class FarFieldSweep:
+    """Levesley's sweep: interpolate each vertical well alone, then cancel its far field."""
+
+    def __init__(self, logs: Logs, sums: NormSums) -> None:
+        self._logs, self._sums, self._places = logs, sums, logs.places
+        matrix, self._border = norm_system(self._places)
+        self._lagrange = lu_factor(matrix)
+        apart = cdist(self._places, self._places)
+        np.fill_diagonal(apart, np.inf)
+        self._decay = 1 / (2 * apart)
+
+    def __call__(self, values: np.ndarray) -> Interpolant:
+        logs, z = self._logs, self._logs.xyz[:, 2]
+        first, last = logs.bounds[:-1], logs.bounds[1:] - 1
+        area = np.r_[0, np.cumsum(np.diff(z) * (values[1:] + values[:-1]) / 2)]
+        # At a distance D, a well's interpolant tends to middle + (level + slope z) / 2D. This is
+        # proposition 3, with the factor of two that the paper drops from χ put back.
+        middle = (values[first] + values[last]) / 2
+        level = area[last] - area[first] + values[first] * z[first] - values[last] * z[last]
+        felt = self._decay @ np.c_[level, values[last] - values[first]]
+        felt[:, 0] += middle.sum() - middle
+        trend = lu_solve(self._lagrange, np.vstack([felt, [0, 0]]))
+        trend[-1] *= self._border
+        return Interpolant(self._sums, logs.weights(values), middle.sum(), self._places, trend)
+
+
+class TwoLevelSweep:
+    """Interpolate along each well, then correct by a direct solve on some of the samples."""
+
+    def __init__(self, logs: Logs, sums: NormSums, progress: Progress) -> None:
+        self._logs, self._sums, self._wait = logs, sums, progress
+        self._coarse = _coarse_samples(logs, progress)
+        matrix, self._border = norm_system(logs.xyz[self._coarse])
+        # The matrix is symmetric, and its transpose is factorised without a copy.
+        self._factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+
+    def __call__(self, values: np.ndarray) -> Interpolant:
+        weights = self._logs.weights(values)
+        rest = values[self._coarse] - self._sums(weights, self._logs.xyz[self._coarse], self._wait)
+        side = -self._border * weights.sum()
+        solved = lu_solve(self._factors, np.r_[rest, side], check_finite=False)
+        weights[self._coarse] += solved[:-1]
+        return Interpolant(self._sums, weights, self._border * solved[-1])
+
+
+def _coarse_samples(logs: Logs, progress: Progress) -> np.ndarray:
+    """Pick each well's ends, and samples between that are closer the nearer another well is.
+
+    What a sweep gets wrong at a well varies over the distance to the wells that cause it.
+    """
+    ends = np.r_[logs.bounds[:-1], logs.bounds[1:] - 1]
+    wells, well_of = logs.wells, logs.well_of
+    searched = np.concatenate(
+        [np.arange(w.start, w.stop, (w.stop - w.start) // _SEARCHED + 1) for w in wells]
+    )
+    along = logs.along()
+    density = np.empty(len(along))
+    for number, well in enumerate(wells):
+        own = searched[well_of[searched] == number]
+        # A lone well still feels its own bends, over a fraction of its length.
+        gap = np.full(len(own), (along[well.stop - 1] - along[well.start]) / 2 or 1.0)
+        low, high = logs.xyz[own].min(axis=0) - gap[0], logs.xyz[own].max(axis=0) + gap[0]
+        others = logs.xyz[searched[well_of[searched] != number]]
+        others = others[((others > low) & (others < high)).all(axis=1)]
+        if len(others):
+            gap = np.minimum(gap, cKDTree(others, balanced_tree=False).query(logs.xyz[own])[0])
+        density[well] = np.interp(along[well], along[own], 1 / (_COARSE_STEP * gap))
+        progress()
+    wanted = np.diff(along, prepend=0) * density
+    wanted[logs.bounds[:-1]] = 0
+    budget = np.clip(len(along) / _SAMPLES_PER_COARSE, *_COARSE_LIMITS)
+    budget = max(budget, min(8 * len(wells), _COARSE_LIMITS[1])) - len(ends)
+    while np.minimum(wanted, 1).sum() > max(budget, 1):
+        wanted *= 0.9
+    marks = np.floor(np.cumsum(np.minimum(wanted, 1)))
+    return np.union1d(ends, np.flatnonzero(np.diff(marks, prepend=0)))

@@ -1,0 +1,159 @@
+"""`interpolate_wells`: a function of (x, y, z) through the samples of well logs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from ..checks import as_amount, as_choice
+from ..errors import FaultGridError
+from ..progress import Callback, Progress
+from ..shepard.inputs import as_positions
+from .iterate import MAX_ITERATIONS, Solution, gmres, repeat
+from .logs import Logs, gather
+from .scale import choose_scale
+from .sums import NormSums
+from .sweeps import MAX_WELLS, FarFieldSweep, Interpolant, TwoLevelSweep
+
+METHODS = ("auto", "levesley", "gmres")
+# Separations of the closest wells, over the logs' vertical span. From the first, the paper's
+# iteration takes three to six sweeps. Below the second it may diverge, or meet the samples and
+# swing wildly between them.
+_FAR_APART = 2.0
+_TOO_CLOSE = 0.5
+_QUICK = 7  # sweeps; GMRES needs fewer than this on wells that are far apart
+_SCALES = (1e-6, 1e6)  # beyond these, one direction's distances are lost in the other's rounding
+
+
+@dataclass(frozen=True, eq=False)
+class WellVolume:
+    """Call it with (n, 3) positions for n values.
+
+    `method` and `vertical_scale` are those used. `residual` is the largest error at a sample.
+    `warnings` are sentences for the user.
+    """
+
+    iterations: int
+    converged: bool
+    residual: float
+    method: str
+    vertical_scale: float
+    samples_used: int
+    samples_skipped: int
+    warnings: tuple[str, ...]
+    _interpolant: Interpolant = field(repr=False)
+    _origin: np.ndarray = field(repr=False)
+
+    def __call__(self, xyz: Any, *, progress: Callback = None) -> np.ndarray:
+        """Return the values at (..., 3) positions; NaN where a position is not finite."""
+        xyz = as_positions(xyz, "xyz")
+        values = np.full(xyz.shape[:-1], np.nan)
+        finite = np.isfinite(xyz).all(axis=-1)
+        report = Progress(progress)
+        points = (xyz[finite] - self._origin) * (1, 1, self.vertical_scale)
+        values[finite] = self._interpolant(points, report)
+        report(1)
+        return values
+
+
+def interpolate_wells(
+    well: Any,
+    xyz: Any,
+    values: Any,
+    vertical_scale: float | None = None,
+    method: str = "auto",
+    *,
+    tolerance: float = 1e-8,
+    progress: Callback = None,
+) -> WellVolume:
+    """Interpolate well logs in three dimensions with the norm function (Levesley, 2009).
+
+    Each sample has a label in `well`, a row in `xyz` and one of `values`, in any order. z may
+    be depth or elevation. Incomplete samples are skipped, and those at one place are averaged.
+
+    One unit of z counts as `vertical_scale` units of x or y. None takes the scale that best
+    predicts each well from the others. `method` "levesley" is the paper's iteration, for
+    vertical wells that are far apart once scaled; "gmres" takes any wells; "auto" chooses.
+    `tolerance` bounds the error at the samples as a share of the values' range, and also in
+    their own units as far as rounding allows.
+
+    >>> xyz = [(0, 0, 0), (0, 0, 1), (9, 0, 0), (9, 0, 1)]
+    >>> interpolate_wells(["a", "a", "b", "b"], xyz, [1, 2, 3, 4])([(0, 0, 1)]).round(6)
+    array([2.])
+    """
+    method = as_choice(method, "method", METHODS)
+    tolerance = as_amount(tolerance, "tolerance", allow_zero=False)
+    if vertical_scale is not None:
+        vertical_scale = as_amount(vertical_scale, "The vertical scale", allow_zero=False)
+        if not _SCALES[0] <= vertical_scale <= _SCALES[1]:
+            raise FaultGridError(
+                f"The vertical scale is {vertical_scale:g}. Use {_SCALES[0]:g} to {_SCALES[1]:g}."
+            )
+    logs, skipped, warnings = gather(well, xyz, values)
+    if len(logs.wells) > MAX_WELLS:
+        raise FaultGridError(
+            f"There are {len(logs.wells)} wells, over the limit of {MAX_WELLS}. Check that the "
+            "labels name wells and not samples, or work on part of the field."
+        )
+    if len(logs.wells) == 1:
+        warnings.append("There is only one well, so nothing is known of changes sideways.")
+
+    report = Progress(progress)
+    origin = (logs.xyz.min(axis=0) + logs.xyz.max(axis=0)) / 2
+    level, span = float(np.median(logs.values)), float(np.ptp(logs.values)) or 1.0
+    logs = replace(logs, xyz=logs.xyz - origin, values=logs.values - level)
+    scale = vertical_scale or choose_scale(logs, report.part(0, 0.2))
+    # Rounding leaves errors near 1e-11 of the range, so the goal is never set below that.
+    goal = tolerance * float(np.clip(1, span / 1000, span))
+    method, solution = _solve(logs.stretched(scale), method, goal, report.part(0.2, 1))
+    converged = solution.residual <= tolerance * span
+    if not converged:
+        warnings.append(
+            f"After {solution.iterations} iterations, samples are still missed by up to "
+            f"{solution.residual:.2g}. If that matters, lower the vertical scale, or thin out "
+            "samples that almost coincide."
+        )
+    report(1)
+    return WellVolume(
+        solution.iterations,
+        converged,
+        solution.residual,
+        method,
+        scale,
+        len(values) - skipped,
+        skipped,
+        tuple(warnings),
+        replace(solution.interpolant, constant=solution.interpolant.constant + level),
+        origin,
+    )
+
+
+def _solve(logs: Logs, method: str, goal: float, progress: Progress) -> tuple[str, Solution]:
+    """Return the method that was used, and its solution."""
+    separation = _separation(logs)
+    if method == "levesley" and separation < _TOO_CLOSE:
+        raise FaultGridError(
+            "Levesley's iteration needs vertical wells that are at least half as far apart as "
+            "the logs are long, after vertical scaling. These are deviated or closer. "
+            'Use the automatic method (method="auto"), or a smaller vertical scale.'
+        )
+    sums = NormSums(logs, progress.part(0, 0.2))
+    progress = progress.part(0.2, 1)
+    if method == "levesley" or (method == "auto" and separation >= _FAR_APART):
+        limit = _QUICK if method == "auto" else MAX_ITERATIONS
+        solution = repeat(FarFieldSweep(logs, sums), logs, goal, limit, progress)
+        if method == "levesley" or solution.residual <= goal:
+            return "levesley", solution
+    return "gmres", gmres(TwoLevelSweep(logs, sums, progress.part(0, 0)), logs, goal, progress)
+
+
+def _separation(logs: Logs) -> float:
+    """Return the closest wells' distance over the logs' vertical span; 0 if any is deviated."""
+    heads = logs.xyz[logs.bounds[:-1], :2]
+    if (logs.xyz[:, :2] != heads[logs.well_of]).any():
+        return 0.0
+    closest = float(pdist(heads).min(initial=np.inf))
+    return closest / max(float(np.ptp(logs.xyz[:, 2])), 1e-100)
