@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from ..faultgrid_plugin.core import sizing
+from ..faultgrid_plugin.core.gridding.fill import fill_grid
 from ..faultgrid_plugin.core.raster import Grid
 from .shared import parameters as declare
 from .shared.base import Algorithm
@@ -77,8 +78,6 @@ class FillAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        from .. import fill_grid
-
         raster = open_raster(job)
         lattice, spec = raster.lattice, raster.lattice.spec
         sizing.check_size(spec)

@@ -72,6 +72,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """Check as QGIS does, but accept any file as a layer: we read some that QGIS cannot."""
         for definition in self.parameterDefinitions():
             name, value = definition.name(), parameters.get(definition.name())
+            value = definition.defaultValue() if is_blank(value) else value
             is_layer = definition.type() in ("source", "raster") and isinstance(value, str)
             if name in (LOWER, UPPER) or (is_layer and os.path.isfile(str(value))):
                 continue
@@ -104,14 +105,20 @@ class Algorithm(QgsProcessingAlgorithm):
         return results
 
     def _check_destinations(self, job: Job) -> None:
+        places = []
         for definition in self.destinationParameterDefinitions():
             name = definition.name()
             if definition.type() == "sink":
-                check_vector_destination(job, name)
+                places.append(check_vector_destination(job, name))
             elif job.destination(name):
                 if definition.type() == "rasterDestination":
                     check_raster_destination(job.destination(name))
                 check_writable(Path(job.destination(name)))
+        for place in filter(None, places):
+            if places.count(place) > 1:
+                raise FaultGridError(
+                    tr('Two outputs are both "{}". Give each its own name.').format(place[0])
+                )
 
     def _style_when_loaded(self, results: dict[str, Any], context: QgsProcessingContext) -> None:
         for name, style in self.STYLES.items():

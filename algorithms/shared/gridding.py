@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.gridding.points import grid_points
 from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.core.raster import Grid
 from . import parameters as declare
@@ -236,7 +237,6 @@ def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str,
 
     Returns the values of `solving.solver_outputs`.
     """
-    from ... import grid_points
 
     def tiles() -> Iterable[Grid]:
         from ... import grid_tiles

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsCsException
+from shapely.affinity import translate
 from shapely.geometry import Polygon
 
 from ...faultgrid_plugin.core.errors import FaultGridError
@@ -64,6 +65,8 @@ def read_shapes(job: Job, name: str, frame: Frame) -> Shapes:
         transform = QgsCoordinateTransform(source.crs, frame.crs, job.context.transformContext())
         shapes = [_transformed(shape, transform, name) for shape in shapes]
     shapes = frame.shapes_to_plane(shapes)
+    if frame.bounds and frame.crs.isGeographic():
+        shapes = [_in_same_longitudes(shape, frame) for shape in shapes]
     if shapes and frame.bounds and not any(overlap(s.bounds, frame.bounds) for s in shapes):
         job.warn(tr("Nothing in {} lies among the data. Check the CRS of both.").format(name))
     return Shapes(shapes, found.shape_rows, source.table)
@@ -102,6 +105,15 @@ def borrowed_crs(job: Job, bounds: Sequence[float]) -> QgsCoordinateReferenceSys
                 ).format(name)
             )
     return QgsCoordinateReferenceSystem()
+
+
+def _in_same_longitudes(shape: Any, frame: Frame) -> Any:
+    """Longitudes run from 0 to 360 in some data, and from -180 to 180 in others."""
+    if overlap(shape.bounds, frame.bounds):
+        return shape
+    turn = frame.to_plane(np.array([360.0, 0.0]))
+    apart = np.subtract(frame.bounds, shape.bounds).reshape(2, 2).mean(axis=0)
+    return translate(shape, *(round(apart @ turn / (turn @ turn)) * turn))
 
 
 def _transformed(shape: Any, transform: QgsCoordinateTransform, name: str) -> Any:

@@ -28,12 +28,8 @@ def cannot_write(path: str | Path, cause: object) -> FaultGridError:
 
 def check_writable(path: Path) -> None:
     """Refuse a destination that cannot be written, so that no work is wasted on it."""
-    if path.is_dir():
-        raise FaultGridError(tr('"{}" is a folder. Name a file in it.').format(path))
-    try:
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise cannot_write(path, error.strerror) from None
+    with replacing(path):
+        pass
 
 
 @contextmanager

@@ -43,12 +43,13 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # what makes a spreadsheet evaluate
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 
 
-def check_vector_destination(job: Job, name: str) -> None:
-    """Refuse a file that cannot be written, or whose name asks for no known format."""
+def check_vector_destination(job: Job, name: str) -> tuple[Path, str] | None:
+    """Refuse a file that cannot be written, or of no known format; return it and its layer."""
     place = _file_and_table(job, name)
     if place is not None:
         _driver_name(place[0])
         check_writable(place[0])
+    return place
 
 
 def write_points(job: Job, name: str, frame: Frame, xy: np.ndarray, columns: Columns) -> str | None:
