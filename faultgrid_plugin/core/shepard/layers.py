@@ -15,13 +15,14 @@ from scipy.spatial import cKDTree
 from ..progress import Progress
 from .nodal import QUADRATIC, Neighbourhoods, NodalFunctions, near_line
 from .paths import Barriers, Pairs, join
-from .sight import length
+from .sight import length, rows_of
 from .terms import DistanceTerm, Term
 
 _FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
 _ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients
 _CROWD = 6  # times `neighbours`: the most in a fit; twice what evenly spread points give it
 _LOCAL = 1 / 3  # a fit that has to be widened past this is a plane
+_IN_LINE = 0.1  # a neighbourhood's width over its length, below which it gives no cross-slope
 _WIDEN = 1.5
 _WIDENINGS = 3  # elevenfold in area; a point still short of neighbours is shut in by faults
 # See Neighbourhoods.wild. Where one radius suits every point, the paper's fits stand unless they
@@ -149,7 +150,7 @@ class Layer:
         pairs = self._pairs(nodes, radius, np.arange(len(nodes)), progress, not self._coarse)
         counts = np.bincount(pairs.source, minlength=len(nodes))
         fewest = np.where(radius < _LOCAL, QUADRATIC, 3)
-        widened = counts < np.minimum(fewest, len(self.xy) - 1)
+        widened = (counts < np.minimum(fewest, len(self.xy) - 1)) | self._in_line(nodes, pairs)
         short = np.flatnonzero(widened)
         for _ in range(_WIDENINGS):
             if len(short) == 0:
@@ -159,7 +160,8 @@ class Layer:
             wider = self._pairs(nodes, radius, short, progress, detours=False)
             pairs = join([Pairs(*(column[others] for column in pairs)), wider])
             counts = np.bincount(pairs.source, minlength=len(nodes))
-            short = short[counts[short] < min(_ENOUGH, len(self.xy) - 1)]
+            lacking = (counts < min(_ENOUGH, len(self.xy) - 1)) | self._in_line(nodes, pairs)
+            short = short[lacking[short]]
         if not self._coarse:
             grown = widened & (counts >= min(_ENOUGH, len(self.xy) - 1))
             weight_radius[grown] = radius[grown] / _FIT_OVER_WEIGHT
@@ -170,6 +172,12 @@ class Layer:
         wild = np.where(damped, 0, _WILD_WHEN_EVEN if even else _WILD)
         curved = ~damped | (radius <= _LOCAL)
         return Neighbourhoods(nodes, radius, weight_radius, curved, wild, pairs)
+
+    def _in_line(self, nodes: np.ndarray, pairs: Pairs) -> np.ndarray:
+        """Say which nodes have all their neighbours on one line, as on a survey track."""
+        u, v = (rows_of(self.xy, pairs.target) - rows_of(self.xy[nodes], pairs.source)).T
+        uu, uv, vv = (np.bincount(pairs.source, m, len(nodes)) for m in (u * u, u * v, v * v))
+        return uu * vv - uv**2 < (_IN_LINE * (uu + vv)) ** 2
 
     def _holding(self, nodes: np.ndarray, count: int) -> np.ndarray:
         """Return radii a little past each node's `count` nearest points, faults aside."""

@@ -151,7 +151,7 @@ class Walls:
 def _fans(
     keys: np.ndarray, eye: np.ndarray, middle: np.ndarray, spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the runs of keys within `spread` of `middle`: whose each is, its start and its size."""
+    """Return the runs of keys within `spread` of `middle`: each one's fan, start and size."""
     # A fan that takes in due west covers both ends of the range of angles, so has two runs.
     wraps = np.flatnonzero(np.abs(middle) + spread > np.pi - _ANGLE_SLACK)
     fan = np.concatenate([np.arange(len(eye)), wraps])

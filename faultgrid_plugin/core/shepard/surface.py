@@ -15,14 +15,15 @@ from ..geometry import polylines
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
-from .layers import Layer, Setting
 from .blocks import EmptyBlocks
 from .inputs import as_positions, merge_repeats
+from .layers import Layer, Setting
 from .paths import Barriers
 from .sight import blocks, length
 from .terms import DistanceTerm, Term, segment_term
 
 METHODS = ("dpf", "nff1", "nff2")
+NEIGHBOURS_BY_DEFAULT = 9  # the usual choice for this method; the paper gives none
 MAX_NEIGHBOURS = 100  # the cost grows with it, and the fits stop being local
 # Faults move this far, in data diameters, so that whichever way one was drawn, a point on it lies
 # east of it, or south where it runs east-west, as in the paper's test function.
@@ -38,7 +39,7 @@ def shepard_surface(
     creases: Any = (),
     method: str = "dpf",
     *,
-    neighbours: float = 9,
+    neighbours: float = NEIGHBOURS_BY_DEFAULT,
     progress: Callback = None,
 ) -> ShepardSurface:
     """Interpolate points by the modified quadratic Shepard method (Franke and Nielson, 1983).

@@ -47,7 +47,11 @@ def _trial_logs(logs: Logs) -> Logs:
     parts = []
     for number in chosen:
         rows = np.c_[logs.xyz[wells[number]], logs.values[wells[number]]]
-        parts.append([run.mean(axis=0) for run in np.array_split(rows, min(most, len(rows)))])
+        if len(rows) > most:
+            # The end samples stay as they are: they alone set a short well's level from afar.
+            runs = np.array_split(rows[1:-1], most - 2)
+            rows = np.vstack([rows[0], *(run.mean(axis=0) for run in runs), rows[-1]])
+        parts.append(rows)
     rows = np.vstack(parts)
     return Logs(rows[:, :3], rows[:, 3], np.cumsum([0, *map(len, parts)]))
 

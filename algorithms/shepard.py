@@ -1,0 +1,100 @@
+"""faultgrid:shepard"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..faultgrid_plugin.core import sizing
+from ..faultgrid_plugin.core.shepard.contours import contour_points
+from ..faultgrid_plugin.core.shepard.surface import (
+    MAX_NEIGHBOURS,
+    METHODS,
+    NEIGHBOURS_BY_DEFAULT,
+    shepard_surface,
+)
+from .shared import parameters as declare
+from .shared.base import Algorithm
+from .shared.job import Job
+from .shared.lattice import read_lattice
+from .shared.parameters import CREASES, FAULTS, OUTPUT
+from .shared.points import read_points
+from .shared.raster_output import write_raster
+from .shared.shapes import read_shapes
+from .shared.text import tr
+
+METHOD = "METHOD"
+NEIGHBOURS = "NEIGHBOURS"
+
+
+class ShepardAlgorithm(Algorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+
+    def displayName(self) -> str:
+        return tr("Shepard surface with faults and creases")
+
+    def tags(self) -> list[str]:
+        return tr("interpolate,inverse distance,idw,quadratic,barrier,breakline").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Blends small quadratic surfaces, one through each point, into a raster that steps at "
+            "faults and kinks at creases (Franke and Nielson's modified quadratic Shepard "
+            "method).\n"
+            "It passes exactly through the points, and a point affects only its surroundings. It "
+            'suits dense, clean data. For sparse or noisy data, "Grid with faults" is smoother.'
+        )
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.points(),
+            declare.z_field(),
+            declare.faults(),
+            declare.creases(advanced=False),
+            *declare.lattice(),
+            declare.choice(
+                METHOD,
+                tr("Method"),
+                tr(
+                    "DPF measures distances round the faults, and takes lines and polygons of any "
+                    "shape. NFF1 and NFF2 fit the step itself, and take straight lines only."
+                ),
+                [
+                    tr("Distances round faults (DPF)"),
+                    tr("One step term (NFF1)"),
+                    tr("Three step terms (NFF2)"),
+                ],
+                advanced=True,
+            ),
+            declare.number(
+                NEIGHBOURS,
+                tr("Neighbours"),
+                tr("About how many points are blended at each place. More is smoother and slower."),
+                NEIGHBOURS_BY_DEFAULT,
+                least=1,
+                most=MAX_NEIGHBOURS,
+                whole=True,
+                advanced=True,
+            ),
+            *declare.table_options(),
+            declare.raster_output(tr("Surface")),
+        ]
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        points = read_points(job, job.progress.part(0, 0.1))
+        lattice = read_lattice(job, points.frame, points.scattered()[0], sizing.one_piece_limit())
+        data = np.vstack([np.c_[points.xy, points.z], contour_points(points.contours)])
+        surface = shepard_surface(
+            data[:, :2],
+            data[:, 2],
+            read_shapes(job, FAULTS, points.frame).shapes,
+            read_shapes(job, CREASES, points.frame).shapes,
+            METHODS[job.choice(METHOD)],
+            neighbours=job.number(NEIGHBOURS) or NEIGHBOURS_BY_DEFAULT,
+            progress=job.progress.part(0.1, 0.4),
+        )
+        grid = surface.grid(lattice.spec, progress=job.progress.part(0.4, 0.97))
+        job.warn(*grid.warnings)
+        job.info(tr("Points used: {:,}. Skipped: {:,}.").format(grid.points_used, points.skipped))
+        return {OUTPUT: write_raster(job, OUTPUT, lattice, grid.values)}

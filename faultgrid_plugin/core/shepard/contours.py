@@ -1,0 +1,35 @@
+"""Contour lines as points, close enough for a Shepard surface to hold each level between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..geometry import paths_of, ramps, single_parts
+from .sight import length
+
+_POINTS_PER_GAP = 4  # along a contour, in the mean distance between contours
+_MOST_ADDED = 50_000  # reached only by contours that cover next to no area
+
+
+def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
+    """Return (x, y, z) rows for (line, level) pairs: the vertices, and more on long segments."""
+    paths = [
+        path if level is None else np.c_[path[:, :2], np.full(len(path), level)]
+        for line, level in contours
+        for part in single_parts(line)
+        for path in paths_of(part, "contours")
+    ]
+    if not paths:
+        return np.empty((0, 3))
+    starts = np.concatenate([path[:-1] for path in paths])
+    steps = np.concatenate([np.diff(path, axis=0) for path in paths])
+    lengths = length(steps)
+    area = np.ptp(np.concatenate(paths)[:, :2], axis=0).prod()
+    spacing = max(area / lengths.sum() / _POINTS_PER_GAP, lengths.sum() / _MOST_ADDED)
+    counts = np.ceil(lengths / spacing).astype(int)
+    segment, place = ramps(counts)
+    between = starts[segment] + steps[segment] * (place / counts[segment])[:, None]
+    return np.vstack([between, [path[-1] for path in paths]])

@@ -1,0 +1,57 @@
+"""How well the other wells predict each well, beside the plainest rival: their mean log."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import FaultGridError
+from ..progress import Callback, Progress
+from .logs import gather
+from .volume import interpolate_wells
+
+_TOLERANCE = 1e-4  # of the range: far below any error between wells
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """RMS errors over all the samples, each well being left out in turn."""
+
+    rmse: float
+    mean_log_rmse: float
+
+
+def leave_wells_out(
+    well: Any, xyz: Any, values: Any, vertical_scale: float | None = None, progress: Callback = None
+) -> HeldOut:
+    """Interpolate again without each well. With no `vertical_scale`, each run chooses its own.
+
+    The mean log at a depth is the mean of the other wells logged there, or else of all their
+    samples.
+    """
+    logs = gather(well, xyz, values)[0]
+    if len(logs.wells) < 2:
+        raise FaultGridError("There is only one well, so none can be left out. Add another.")
+    report, well_of, z = Progress(progress), logs.well_of, logs.xyz[:, 2]
+    by_depth = [run.start + np.argsort(z[run]) for run in logs.wells]
+    predicted, mean_log = np.empty((2, len(z)))
+    for number, run in enumerate(logs.wells):
+        rest = well_of != number
+        volume = interpolate_wells(
+            well_of[rest],
+            logs.xyz[rest],
+            logs.values[rest],
+            vertical_scale,
+            tolerance=_TOLERANCE,
+            progress=report.part(number / len(by_depth), (number + 1) / len(by_depth)),
+        )
+        predicted[run] = volume(logs.xyz[run])
+        others = by_depth[:number] + by_depth[number + 1 :]
+        levels = [np.interp(z[run], z[rows], logs.values[rows], np.nan, np.nan) for rows in others]
+        mean_log[run] = np.ma.masked_invalid(levels).mean(axis=0).filled(logs.values[rest].mean())
+    rmse, mean_log_rmse = np.sqrt(
+        ((np.array([predicted, mean_log]) - logs.values) ** 2).mean(axis=1)
+    )
+    return HeldOut(float(rmse), float(mean_log_rmse))
