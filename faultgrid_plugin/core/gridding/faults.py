@@ -1,0 +1,122 @@
+"""The lines that a surface breaks along: faults, creases and the boundary, in map coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..checks import as_numbers
+from ..errors import FaultGridError
+from ..geometry import as_geometries, paths_of, segments_of, single_parts
+from .barriers import Barriers, closest
+from .frame import Frame
+
+Kind = Literal["fault", "crease", "boundary"]
+
+
+@dataclass(frozen=True)
+class Break:
+    """A line, or a polygon's outline and then its holes, as (n, 2) or (n, 3) `paths`.
+
+    `throw` is NaN where unknown. `tips` says whether a line's start and end die out in the open.
+    """
+
+    kind: Kind
+    paths: list[np.ndarray]
+    polygon: bool
+    throw: float = np.nan
+    tips: tuple[bool, bool] = (False, False)
+
+    @property
+    def area_and_perimeter(self) -> tuple[float, float]:
+        """Those of a polygon."""
+        rings = [(path[:, :2] - path[0, :2]) @ (1, 1j) for path in self.paths]
+        areas = [abs(np.sum(ring[:-1].conj() * ring[1:]).imag) / 2 for ring in rings]
+        return areas[0] - sum(areas[1:]), sum(np.abs(np.diff(ring)).sum() for ring in rings)
+
+
+def read_breaks(faults: Any, creases: Any = (), boundary: Any = (), throws: Any = None) -> list[Break]:
+    """Return the shapes that have some length, each once."""
+    faults = as_geometries(faults)
+    throws = np.full(len(faults), np.nan) if throws is None else as_numbers(throws, "throws")
+    if throws.shape != (len(faults),) or np.isinf(throws).any():
+        raise FaultGridError(
+            f"There are {len(faults)} faults. Give one finite throw for each, or NaN where unknown."
+        )
+    shapes: list[tuple[Kind, Any, float]] = [("fault", *pair) for pair in zip(faults, throws)]
+    shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
+    shapes += [("boundary", shape, np.nan) for shape in as_geometries(boundary, "boundary")]
+    breaks: dict[tuple[str, bytes], Break] = {}
+    for kind, shape, throw in shapes:
+        for part in single_parts(shape):
+            paths = paths_of(part, "boundary shapes" if kind == "boundary" else kind + "s")
+            if not paths:
+                continue
+            closed = np.array_equal(paths[0][0, :2], paths[0][-1, :2])
+            if kind == "boundary" and not closed:
+                raise FaultGridError("The boundary holds an open line. Give it as polygons.")
+            polygon = kind == "boundary" or (kind == "fault" and part.geom_type == "Polygon")
+            for group in [paths] if polygon else [[path] for path in paths]:
+                key = kind, min(group[0][:, :2].tobytes(), group[0][::-1, :2].tobytes())
+                if key not in breaks or np.isnan(breaks[key].throw):
+                    breaks[key] = Break(kind, group, polygon, throw)
+    return list(breaks.values())
+
+
+def segments(breaks: list[Break]) -> np.ndarray:
+    """Return all their straight pieces as an (m, 2, 2) array."""
+    return segments_of([path for item in breaks for path in item.paths])
+
+
+def snap_ends(breaks: list[Break], frame: Frame, snap: float) -> tuple[list[Break], list[str]]:
+    """Extend line ends that stop within `snap` map units of a break, and warn of near misses."""
+    paths = [path for item in breaks for path in item.paths]
+    owner = np.repeat(np.arange(len(breaks)), [len(item.paths) for item in breaks])
+    lines = np.array(
+        [k for k, p in enumerate(paths) if not np.array_equal(p[0, :2], p[-1, :2])], np.intp
+    )
+    if not len(lines):
+        return breaks, []
+    ends = frame.from_map(segments_of(paths))
+    path_of = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
+    arc = np.concatenate([[0], np.cumsum(np.abs(ends[:, 1] - ends[:, 0]))])
+    first, last = np.searchsorted(path_of, lines), np.searchsorted(path_of, lines, "right") - 1
+    tips = np.concatenate([ends[first, 0], ends[last, 1]])
+    outward = tips - np.concatenate([ends[first, 1], ends[last, 0]])
+    tip_arc, tip_path = np.concatenate([arc[first], arc[last + 1]]), np.tile(lines, 2)
+
+    # A gap of a few pixels, or of a hundredth of the map, is more likely a slip than geology.
+    reach = snap / frame.unit + max(3, max(frame.spec.shape) / 100)
+    index = Barriers(ends[:, 0], ends[:, 1], *frame.box(reach))
+    tip, leaf = index.leaves_near(tips, reach)
+    target = closest(tips[tip], index.start[leaf], index.end[leaf])
+    gap, source = np.abs(target - tips[tip]), index.source[leaf]
+    travelled = np.abs(arc[source] + np.abs(target - ends[source, 0]) - tip_arc[tip])
+    other = np.flatnonzero((path_of[source] != tip_path[tip]) | (travelled > 4 * gap + 2))
+    other = other[np.lexsort((gap[other], tip[other]))]
+    nearest = other[np.diff(tip[other], prepend=-1) > 0]
+
+    gaps, way = np.full(len(tips), np.inf), np.zeros(len(tips), complex)
+    gaps[tip[nearest]], way[tip[nearest]] = gap[nearest], target[nearest] - tips[tip[nearest]]
+    joined = gaps <= snap / frame.unit + 1e-6
+    # Run a little past the other line, so that rounding leaves no crack.
+    heading = np.exp(1j * np.angle(np.where(gaps > 1e-6, way, outward)))
+    beyond = frame.spec.to_map(frame.to_cells(tips + way + 1e-3 * heading))
+    snapped = list(breaks)
+    for k, line in enumerate(lines):
+        head, tail = ([beyond[t]] if joined[t] and snap else [] for t in (k, k + len(lines)))
+        path = np.vstack([*head, paths[line][:, :2], *tail])
+        free = not joined[k], not joined[k + len(lines)]
+        snapped[owner[line]] = replace(breaks[owner[line]], paths=[path], tips=free)
+
+    missed = np.flatnonzero(~joined & ((way * outward.conj()).real > 0))
+    if not len(missed):
+        return snapped, []
+    x, y = frame.spec.to_map(frame.to_cells(tips[missed]))[np.argmin(gaps[missed])]
+    return snapped, [
+        f"{len(missed)} fault end(s) stop just short of another fault, by up to "
+        f"{gaps[missed].max() * frame.unit:.3g} (the closest is at {x:.8g}, {y:.8g}). The surface "
+        "runs through those gaps; raise the snap distance to close them."
+    ]

@@ -1,0 +1,123 @@
+"""Values for the nodes that no fault block determines (Arge and Floater 1994, section 3.3)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..progress import Progress
+from ..solver.cg import Plate, solve_plate
+from ..solver.energy import Energy, plate_mesh
+from ..solver.matrices import factorise
+from ..threads import chunks, each
+from .extrapolation import Method
+from .layout import Layout, cells_touching
+from .local import local_values
+from .neighbours import Neighbours
+
+_DIRECT = 40_000  # nodes; up to here, factorising is quicker than setting up multigrid
+_COLLAR = 3  # slivers draw on solved nodes this close to any sliver...
+_WEDGE = 30  # ...and, failing that, on those this close to themselves
+
+
+def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
+    """Give each node in a sliver the value of a local spline through the nodes that it sees.
+
+    The paper fills slivers across the faults, which smears the tip of every wedge.
+    """
+    columns, flat = values.shape[1], values.ravel()
+    todo = np.flatnonzero((layout.block == 0) & ~(layout.gaps | layout.void))
+    todo = todo[np.isnan(flat[todo])]
+    if not len(todo):
+        return
+    steps = np.arange(-_COLLAR, _COLLAR + 1)
+    near = np.zeros(values.size, bool)
+    for step in steps:
+        near[np.clip(todo[:, None] + (step * columns + steps), 0, values.size - 1)] = True
+    nodes = np.flatnonzero(near)
+    nodes = nodes[~np.isnan(flat[nodes]) & ~layout.gaps.ravel()[nodes]]
+    if not len(nodes):
+        return
+    places, z = layout.frame.of_nodes(nodes), flat[nodes]
+    search = Neighbours(places, np.zeros(len(nodes), np.int32), layout.barriers)
+
+    def work(part: slice) -> None:
+        eyes = layout.frame.of_nodes(todo[part])
+        found = search.visible(eyes, np.zeros(len(eyes), np.int32), 12, 7, 768)
+        sees = found[0] >= 0
+        found = found[:, sees]
+        fitted = local_values(places[found] - eyes[sees], z[found], found >= 0, gain=_WEDGE)
+        flat[todo[part][sees]] = fitted
+
+    each(work, chunks(len(todo), 1000), progress)
+
+
+def fill_from_edges(layout: Layout, values: np.ndarray, method: Method, progress: Progress) -> bool:
+    """Fill what is left by Laplace's equation, across faults; return whether that converged.
+
+    This makes a ramp of each fault polygon. A patch that touches no value stays NaN.
+    """
+    unknown = np.isnan(values) & ~layout.void
+    energy = Energy.of(layout.frame.spec.dx / layout.frame.spec.dy, 0)
+    converged = True
+    if np.count_nonzero(unknown) > _DIRECT:
+        converged = _fill_wide(values, unknown, layout.void, energy, method, progress)
+        unknown &= np.isnan(values)
+    if unknown.any():
+        _fill_narrow(values, np.flatnonzero(unknown), layout.void, energy)
+    return converged
+
+
+def _fill_wide(
+    values: np.ndarray,
+    unknown: np.ndarray,
+    void: np.ndarray,
+    energy: Energy,
+    method: Method,
+    progress: Progress,
+) -> bool:
+    cells = cells_touching(unknown) & ~cells_touching(void)
+    if void.any():
+        label, count = ndimage.label(cells, np.ones((3, 3)))
+        anchored = np.bincount(label[cells & cells_touching(~unknown)], minlength=count + 1) > 0
+        cells = anchored[label]
+    live = plate_mesh(cells).live
+    held = np.flatnonzero(live & ~unknown)
+    if not len(held):
+        return True
+    level = values.ravel()[held].mean()
+    known = (values.ravel()[held] - level) / method.extent
+    plate = Plate(cells, energy, held, known, np.full(len(held), np.inf))
+    solution = solve_plate(plate, method.tolerance, progress)
+    live &= unknown
+    values[live] = np.clip(solution.values[live], known.min(), known.max()) * method.extent + level
+    return solution.converged
+
+
+def _fill_narrow(values: np.ndarray, nodes: np.ndarray, void: np.ndarray, energy: Energy) -> None:
+    (rows, columns), flat, count = values.shape, values.ravel(), len(nodes)
+    row, column = np.divmod(nodes, columns)
+    diagonal, anchor, load = np.zeros((3, count))
+    pairs = []
+    for step, weight, within in (
+        (-1, energy.x, column > 0),
+        (1, energy.x, column < columns - 1),
+        (-columns, energy.y, row > 0),
+        (columns, energy.y, row < rows - 1),
+    ):
+        own = np.flatnonzero(within)
+        own = own[~void.ravel()[nodes[own] + step]]
+        beside = flat[nodes[own] + step]
+        known = ~np.isnan(beside)
+        diagonal[own] += weight
+        anchor[own[known]] = 1
+        load[own[known]] += weight * beside[known]
+        own = own[~known]
+        pairs.append((np.full(len(own), -weight), own, np.searchsorted(nodes, nodes[own] + step)))
+    weights, first, second = (np.concatenate(part) for part in zip(*pairs))
+    matrix = sparse.csr_matrix((weights, (first, second)), (count, count)) + sparse.diags(diagonal)
+    patch = connected_components(matrix, directed=False)[1]
+    anchored = np.flatnonzero(np.bincount(patch, anchor)[patch])
+    if len(anchored):
+        flat[nodes[anchored]] = factorise(matrix[anchored][:, anchored], 0).solve(load[anchored])

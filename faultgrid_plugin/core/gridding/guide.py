@@ -1,0 +1,105 @@
+"""What a coarse solve of a wide area tells the fine solve of a window in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..raster import GridSpec
+from .extrapolation import Fixed
+from .frame import Frame
+from .layout import Layout
+from .limits import Squeeze
+from .trend import Trend
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is chosen once from all the data. `span` and `spacing` are map lengths."""
+
+    tension: float
+    extent: float
+    span: float
+    spacing: float
+    squeezes: tuple[Squeeze, Squeeze] | None
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A coarse solution on `spec`, whose nodes are nodes of the fine grid too.
+
+    `values` are as the solver left them, before limits. `block` is 0 where no block determined the
+    value. `rim` says on which of a window's sides (north, south, west, east) the area goes on.
+    """
+
+    spec: GridSpec
+    values: np.ndarray
+    block: np.ndarray
+    trend: Trend
+    choices: Choices
+    rim: tuple[bool, bool, bool, bool] = (False, False, False, False)
+
+    def for_window(self, window: GridSpec, area: GridSpec) -> Guide:
+        """Return the part that lies in a window of the fine `area`."""
+        corners = np.array([[window.x[0], window.y[0]], [window.x[-1], window.y[-1]]])
+        first, last = self.spec.to_cells(corners)
+        left, top = np.maximum(np.ceil(first - 1e-3), 0).astype(int).tolist()
+        right, bottom = (np.floor(last + 1e-3) + 1).astype(int).tolist()
+        part = np.s_[top:bottom, left:right]
+        values = self.values[part].copy()
+        spec = self.spec.window(top, left, *values.shape)
+        (west, north), (east, south) = np.rint(area.to_cells(corners)).tolist()
+        rim = north > 0, south < area.rows - 1, west > 0, east < area.columns - 1
+        trend = self.trend.moved(Frame(self.spec), Frame(spec))
+        return Guide(spec, values, self.block[part].copy(), trend, self.choices, rim)
+
+    def trend_for(self, layout: Layout) -> Trend:
+        """Give each fine block the plane of the coarse block that covers most of it."""
+        fine, coarse = layout.block.ravel()[self._nodes(layout)], self.block
+        both = (fine > 0) & (coarse > 0)
+        pairs, counts = np.unique(fine[both].astype(np.int64) << 32 | coarse[both], return_counts=True)
+        pairs = pairs[np.argsort(counts, kind="stable")]
+        source = np.zeros(layout.count + 1, np.intp)
+        source[pairs >> 32] = pairs & 0xFFFFFFFF
+        trend = self.trend.moved(Frame(self.spec), layout.frame)
+        return replace(trend, levels=trend.levels[source], slopes=trend.slopes[source])
+
+    def pin(self, layout: Layout, fixed: Fixed, trend: Trend) -> Fixed:
+        """Add the two outer rings of coarse nodes, which set the rim's height and slope."""
+        ring = self._ring() & (self.block > 0)
+        nodes, values = self._nodes(layout)[ring], self.values[ring]
+        block = layout.block.ravel()[nodes]
+        values = values - trend.levelling(trend.at(layout.frame.of_nodes(nodes), block))
+        new = (block > 0) & ~np.isin(nodes, fixed.nodes)
+        order = np.argsort(np.concatenate([fixed.nodes, nodes[new]]), kind="stable")
+        more = nodes[new], values[new], np.full(np.count_nonzero(new), np.inf)
+        return Fixed(*(np.concatenate(pair)[order] for pair in zip(fixed, more)))
+
+    def fill_rim(self, layout: Layout, values: np.ndarray) -> None:
+        """Give the rim its coarse values where the window's own blocks gave it none."""
+        nodes = self._nodes(layout)
+        empty = self._ring() & np.isnan(values.ravel()[nodes]) & ~layout.void.ravel()[nodes]
+        values.flat[nodes[empty]] = self.values[empty]
+
+    def _nodes(self, layout: Layout) -> np.ndarray:
+        spec = layout.frame.spec
+        column = np.rint((self.spec.x - spec.x[0]) / spec.dx).astype(np.intp)
+        row = np.rint((spec.y[0] - self.spec.y) / spec.dy).astype(np.intp)
+        return row[:, None] * spec.columns + column
+
+    def _ring(self) -> np.ndarray:
+        ring = np.zeros(self.values.shape, bool)
+        for side, goes_on in zip((np.s_[:2], np.s_[-2:], np.s_[:, :2], np.s_[:, -2:]), self.rim):
+            ring[side] |= goes_on
+        return ring
+
+
+def coarse_spec(area: GridSpec, factor: int) -> GridSpec:
+    """Return every `factor`-th node of a grid, centred on it and at least two nodes each way."""
+    steps = [min(factor, n - 1) for n in area.shape]
+    (rows, top), (columns, left) = (divmod(n - 1, step) for n, step in zip(area.shape, steps))
+    dy, dx = area.dy * steps[0], area.dx * steps[1]
+    west = area.xmin + (left // 2 + 0.5) * area.dx - dx / 2
+    north = area.ymax - (top // 2 + 0.5) * area.dy + dy / 2
+    return GridSpec(west, north, dx, dy, rows + 1, columns + 1)

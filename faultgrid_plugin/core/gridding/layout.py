@@ -1,0 +1,96 @@
+"""Fault blocks: the parts into which breaks divide a grid (Arge and Floater 1994, section 3.3)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .barriers import Barriers
+from .cuts import cut_grid, nodes_inside
+from .faults import Break, segments
+from .frame import Frame
+
+# A group of this many cells or fewer is the pinched-off tip of a wedge, not a block.
+_SLIVER_CELLS = 12
+# 4π area / perimeter² of a rectangle four times as long as it is wide.
+_COMPACT = 0.5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A grid with its breaks.
+
+    `block` numbers each node's fault block from 1 to `count`, and `cells` marks the blocks' cells.
+    Block 0 is the rest: slivers, the `gaps` inside fault polygons and the `void`, which gets no
+    values.
+    """
+
+    frame: Frame
+    breaks: list[Break]
+    barriers: Barriers
+    cells: np.ndarray
+    block: np.ndarray
+    count: int
+    gaps: np.ndarray
+    void: np.ndarray
+
+
+def lay_out(frame: Frame, breaks: list[Break], void: np.ndarray | None = None) -> Layout:
+    """Cut the grid and find its blocks."""
+    spec = frame.spec
+    pieces = segments(breaks)
+    cuts = cut_grid(spec.to_cells(pieces), spec.shape)
+    cells = ~(cuts.x[:-1] | cuts.x[1:] | cuts.y[:, :-1] | cuts.y[:, 1:])
+    gaps = inside(frame, [item for item in breaks if item.kind == "fault" and item.polygon])
+    void = np.zeros(spec.shape, bool) if void is None else void
+    if boundary := [item for item in breaks if item.kind == "boundary"]:
+        void = void | ~inside(frame, boundary)
+    cells &= ~cells_touching(gaps | void)
+    cells, block, count = _blocks(cells)
+    return Layout(frame, breaks, frame.barriers(pieces), cells, block, count, gaps & ~void, void)
+
+
+def inside(frame: Frame, polygons: list[Break]) -> np.ndarray:
+    """Mark the nodes within any of the polygons."""
+    rings = [[frame.spec.to_cells(path[:, :2]) for path in item.paths] for item in polygons]
+    return nodes_inside(rings, frame.spec.shape)
+
+
+def is_compact(item: Break) -> bool:
+    """Return whether a polygon is too wide to be a fault plane seen from above."""
+    area, perimeter = item.area_and_perimeter
+    return 4 * np.pi * area > _COMPACT * perimeter**2
+
+
+def cells_touching(nodes: np.ndarray) -> np.ndarray:
+    """Mark the cells with a marked corner."""
+    rows = nodes[:-1] | nodes[1:]
+    return rows[:, :-1] | rows[:, 1:]
+
+
+def _blocks(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return the cells that are kept, each node's block, and the number of blocks."""
+    if cells.all():
+        return cells, np.ones(np.add(cells.shape, 1), np.int32), 1
+    label, count = ndimage.label(cells)
+    # Blocks that share only a corner would hinge on it: give up the cell on each side.
+    pinched = (cells[:-1, :-1] == cells[1:, 1:]) & (cells[:-1, 1:] == cells[1:, :-1])
+    row, column = np.divmod(np.flatnonzero(pinched & (cells[:-1, :-1] != cells[:-1, 1:])), max(pinched.shape[1], 1))
+    if len(row):
+        for i in (0, 1):
+            for j in (0, 1):
+                cells[row + i, column + j] = False
+        return _blocks(cells)
+    sizes = np.zeros(count + 1, np.int64)
+    for strip in np.array_split(label, label.size // 2**20 + 1):
+        sizes += np.bincount(strip.ravel(), minlength=count + 1)
+    sizes[0] = 0
+    kept = sizes > min(_SLIVER_CELLS, max(sizes.max() - 1, 0))
+    if not kept[1:].all():
+        label = (np.cumsum(kept) * kept).astype(np.int32)[label]
+    block = np.pad(label, (0, 1))
+    np.maximum(block[1:, :-1], label, out=block[1:, :-1])
+    np.maximum(block[:, 1:], block[:, :-1].copy(), out=block[:, 1:])
+    return label > 0, block, int(kept.sum())

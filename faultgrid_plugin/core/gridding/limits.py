@@ -1,0 +1,132 @@
+"""Lower and upper limits, by anamorphosis (Léger and Clochard 2020, section 3.2).
+
+Values are stretched away from the limits before the solve, and squeezed back after it. The map is
+the identity except in a margin beside each limit, so it distorts nothing else. Where data touch a
+limit, the map reaches it at a finite value.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import as_numbers
+from ..errors import FaultGridError
+from ..progress import Progress
+from ..raster import GridSpec
+from ..threads import chunks
+
+# The margin's least and greatest width, as shares of the data's range.
+_MARGINS = 0.02, 0.25
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """The shape of the map at one limit: an exponential `margin` wide, aimed `overshoot` past it."""
+
+    margin: float
+    overshoot: float
+
+    @classmethod
+    def for_data(cls, clearance: float, extent: float) -> Squeeze:
+        """Suit data whose range is `extent`, and which come within `clearance` of the limit."""
+        margin = float(np.clip(clearance, _MARGINS[0] * extent, _MARGINS[1] * extent))
+        return cls(margin, max(margin - clearance, 1e-9 * margin))
+
+    def shift(self, room: np.ndarray, width: np.ndarray, forward: bool) -> np.ndarray:
+        """Return what the map, or its inverse, adds to the `room` inside this limit."""
+        share = np.clip(width / (2 * self.margin), 1e-12, 1)
+        margin, overshoot = self.margin * share, self.overshoot * share
+        scale, room = margin + overshoot, np.minimum(room, margin)
+        if forward:
+            return margin + scale * np.log((room + overshoot) / scale) - room
+        return scale * np.exp((room - margin) / scale) - overshoot - room
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Limits at every node, infinite where there is none."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    squeezes: tuple[Squeeze, Squeeze]
+
+    def stretch(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return the values at flat `nodes` as the solver takes them."""
+        at = np.divmod(nodes, self.lower.shape[1])
+        lower, upper = self.lower[at], self.upper[at]
+        return self._map(np.clip(values, lower, upper), lower, upper, True)
+
+    def squeeze(self, values: np.ndarray, progress: Progress) -> None:
+        """Turn the solver's grid back, in place."""
+        for rows in chunks(len(values), 100_000 // values.shape[1]):
+            lower, upper = self.lower[rows], self.upper[rows]
+            np.clip(self._map(values[rows], lower, upper, False), lower, upper, out=values[rows])
+            progress()
+
+    def _map(self, z: np.ndarray, lower: np.ndarray, upper: np.ndarray, forward: bool) -> np.ndarray:
+        below, above = self.squeezes
+        width = upper - lower
+        return z + below.shift(z - lower, width, forward) - above.shift(upper - z, width, forward)
+
+
+def as_limit(limit: Any, spec: GridSpec, name: str) -> Any:
+    """Check a limit's form: None, a number, or something of the grid's shape that can be sliced."""
+    if limit is None:
+        return None
+    if not hasattr(limit, "shape") or limit.shape == ():
+        limit = as_numbers(limit, f"The {name} limit")
+    if tuple(limit.shape) not in ((), spec.shape):
+        raise FaultGridError(
+            f"The {name} limit has shape {tuple(limit.shape)}, and the grid {spec.shape}. "
+            "Give one number, or one a pixel."
+        )
+    return limit
+
+
+def limit_arrays(lower: Any, upper: Any, spec: GridSpec) -> tuple[np.ndarray, np.ndarray]:
+    """Return numbers or arrays as arrays of the grid's shape, infinite where there is no limit."""
+    arrays = []
+    for limit, none in ((lower, -np.inf), (upper, np.inf)):
+        array = as_numbers(none if limit is None else limit, "A limit")
+        arrays.append(np.broadcast_to(np.where(np.isfinite(array), array, none), spec.shape))
+    crossed = arrays[0] > arrays[1]
+    if crossed.any():
+        row, column = np.unravel_index(np.argmax(crossed), spec.shape)
+        raise FaultGridError(
+            f"The lower limit ({arrays[0][row, column]:g}) is above the upper limit "
+            f"({arrays[1][row, column]:g}) at {spec.x[column]:.8g}, {spec.y[row]:.8g}. The lower "
+            "limit is the smaller number, for depths too; swap them or change one."
+        )
+    return arrays[0], arrays[1]
+
+
+def check_within(
+    lower: np.ndarray, upper: np.ndarray, spec: GridSpec, cells: np.ndarray, z: np.ndarray
+) -> None:
+    """Refuse data, at (n, 2) `cells`, that lie beyond a limit.
+
+    A limit is known only at nodes, so a point passes if it is within that of any node around it.
+    """
+    last = np.array([spec.columns - 1, spec.rows - 1])
+    within = ((cells >= 0) & (cells <= last)).all(axis=1)
+    (left, top), (right, bottom) = (
+        np.clip(corner, 0, last).astype(np.intp).T
+        for corner in (np.floor(cells + 1e-6), np.ceil(cells - 1e-6))
+    )
+    for limit, sign, words in ((lower, 1, "below the lower"), (upper, -1, "above the upper")):
+        around = np.array([limit[row, column] for row in (top, bottom) for column in (left, right)])
+        room = (sign * (z - around)).max(axis=0)
+        # Beyond the outer nodes, a limit that varies is not known at all. The slack is the
+        # rounding of a Float32 raster.
+        beyond = np.flatnonzero((within | (not any(limit.strides))) & (room < -2e-7 * np.abs(z)))
+        if len(beyond):
+            first = beyond[0]
+            x, y = spec.to_map(cells[first])
+            raise FaultGridError(
+                f"{len(beyond)} value(s) lie {words} limit (first: {z[first]:g} at {x:.8g}, "
+                f"{y:.8g}, where the limit is {around[0, first]:g}). Move the limit or correct "
+                "the data."
+            )

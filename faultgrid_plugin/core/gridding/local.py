@@ -1,0 +1,90 @@
+"""Local approximation: a thin-plate spline through a node's visible neighbours.
+
+Arge and Floater 1994, section 2. The many small systems are solved side by side, with the node as
+the last axis of every array, which is ten times as fast as a LAPACK call for each.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+# Sites closer than this many cells are twins: the grid cannot hold their difference, so the spline
+# meets their mean and takes no slope from them.
+_TWIN = 0.7
+# The slope across a line of sites is used unless it would multiply their errors by more than this.
+_GAIN = 3.0
+
+
+def local_values(
+    offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float = _GAIN
+) -> np.ndarray:
+    """Return each node's value from (k, n) neighbours at complex `offsets`, the first one `seen`.
+
+    `z` is measured from a trend, which supplies any slope that the neighbours leave open.
+    """
+    values = _spline(offsets, z, seen, gain) if len(z) > 2 else z[0].copy()
+    few = np.flatnonzero(seen.sum(axis=0) < 3)
+    # Shepard's method where no plane is determined, as in the paper.
+    weights = seen[:, few] / (np.abs(offsets[:, few]) ** 2 + 1e-24)
+    values[few] = (weights * z[:, few]).sum(axis=0) / weights.sum(axis=0)
+    return values
+
+
+def _spline(offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float) -> np.ndarray:
+    """Work with differences from the first neighbour, which makes the kernel positive definite."""
+    count, size = len(z) - 1, z.shape[1]
+    x, y = offsets.real * seen, offsets.imag * seen
+    to_node = x * x + y * y
+    scale = 1 / (400 * to_node.max(axis=0) + 1)  # any length well beyond the neighbours will do
+
+    def kernel(square: np.ndarray) -> np.ndarray:
+        return square * np.log(square * scale + 1e-300)
+
+    full = np.empty((count + 1, count + 1, size))
+    own = np.zeros((count + 1, size))
+    for i in range(1, count + 1):
+        square = (x[:i] - x[i]) ** 2 + (y[:i] - y[i]) ** 2
+        doubt = 100 * np.maximum(_TWIN**2 - square, 0) * (seen[:i] & seen[i])
+        full[i, :i] = kernel(square) - doubt
+        own[:i] += doubt
+        own[i] += doubt.sum(axis=0)
+
+    # Cholesky's method, carrying four right-hand sides as further rows: x, y, z and the node.
+    rows = np.empty((count + 4, count, size))
+    first, node = full[1:, 0] - own[0] / 2, kernel(to_node)
+    for i in range(count):
+        rows[i, :i] = (full[i + 1, 1 : i + 1] - first[:i] - first[i]) * (seen[1 : i + 1] & seen[i + 1])
+        rows[i, i] = np.where(seen[i + 1], own[i + 1] - 2 * first[i], 1)
+    sides = x[1:] - x[0], y[1:] - y[0], z[1:] - z[0]
+    rows[count : count + 3] = sides
+    rows[-1] = node[1:] - node[0] - kernel(sides[0] ** 2 + sides[1] ** 2)
+    rows[count:] *= seen[1:]
+    for j in range(count):
+        floor = 1e-12 * rows[j, j] + 1e-300
+        rows[j:, j] -= np.einsum("ikn,kn->in", rows[j:, :j], rows[j, :j])
+        rows[j + 1 :, j] /= np.sqrt(np.maximum(rows[j, j], floor))
+
+    # The plane, by generalised least squares along the neighbours' long axis and across it.
+    east, south, rise, pull = rows[count:]
+
+    def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.einsum("kn,kn->n", a, b)
+
+    spread = (sides[0] + 1j * sides[1]) * seen[1:]
+    skew = (spread**2).sum(axis=0)
+    axis = np.sqrt(skew / (np.abs(skew) + 1e-300) + (skew == 0)).conj()
+    spread, turned, goal = spread * axis, (east + 1j * south) * axis, -offsets[0] * axis
+    basis, values = [], z[0] + dot(pull, rise)
+    for part in (np.real, np.imag):
+        width = np.sqrt(dot(part(spread), part(spread)))
+        usable = width > np.maximum(np.abs(part(goal)) / gain, 1e-6)
+        if part is np.real:
+            usable &= width > _TWIN
+        column, lever = part(turned), part(goal) - dot(pull, part(turned))
+        for earlier, earlier_lever in basis:
+            overlap = dot(earlier, column)
+            column, lever = column - overlap * earlier, lever - overlap * earlier_lever
+        norm = usable / np.sqrt(dot(column, column) + 1e-300)
+        basis.append((column * norm, lever * norm))
+        values += dot(basis[-1][0], rise) * basis[-1][1]
+    return values

@@ -1,0 +1,105 @@
+"""The nearest sites that a node can see."""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .barriers import Barriers
+from .frame import as_pairs
+
+# Neighbours that are less than a third as wide as they are long say little of the slope across.
+_THIN = 0.1
+
+
+class Neighbours:
+    """Searches `places`, which lie in the fault blocks `block` (0 for none).
+
+    Results are (count, n) indices, nearest first, with -1 where there are no more.
+    """
+
+    def __init__(self, places: np.ndarray, block: np.ndarray, barriers: Barriers) -> None:
+        self.places, self.block, self._barriers = places, block, barriers
+        self.tree = cKDTree(_steady(places), 16, compact_nodes=False, balanced_tree=False)
+        self._thinned: dict[float, tuple[np.ndarray, Neighbours]] = {}
+        self._lock = threading.Lock()
+
+    def visible(
+        self, eyes: np.ndarray, block: np.ndarray, count: int, enough: int, widest: int = 128
+    ) -> np.ndarray:
+        """Return up to `count` sites for each eye, searching on while under `enough` are seen."""
+        found = np.full((count, len(eyes)), -1)
+        todo, width = np.arange(len(eyes)), count
+        while len(todo):
+            width = min(width, len(self.places))
+            near = self.tree.query(_steady(eyes[todo]), width)[1].reshape(len(todo), width)
+            near = np.ascontiguousarray(near.T)
+            theirs, own = self.block[near], block[todo]
+            seen = (theirs == own) | (theirs == 0) | (own == 0)
+            targets = np.where(seen, self.places[near], eyes[todo])
+            seen &= ~self._barriers.hides(eyes[todo], targets)
+            short = np.flatnonzero(~seen.all(axis=0))
+            order = np.argsort(~seen[:, short], axis=0, kind="stable")
+            near[:, short] = np.take_along_axis(np.where(seen, near, -1)[:, short], order, axis=0)
+            found[:width, todo] = near[:count]
+            if width >= min(widest, len(self.places)):
+                break
+            todo, width = todo[short[seen[:, short].sum(axis=0) < enough]], 4 * width
+        return found
+
+    def surrounding(self, eyes: np.ndarray, block: np.ndarray, count: int) -> np.ndarray:
+        """Return visible sites that are not all along one line, where there are such.
+
+        This is the paper's growing r2. Along a contour or a seismic line, the search widens over
+        ever sparser samples of the sites, so the next line is reached at a fixed cost.
+        """
+        found = self.visible(eyes, block, count, count // 2 + 1)
+        todo = np.flatnonzero((found[-1] >= 0) & self._is_thin(found))
+        spacing, kept = 3.0, count // 3 + 1
+        while len(todo):
+            chosen, sparser = self.thinned(spacing)
+            far = sparser.visible(eyes[todo], block[todo], count, 0)
+            far = np.where(far >= 0, chosen[far], -1)
+            near = found[:kept, todo]
+            far[(far == near[:, None]).any(axis=0)] = -1
+            far = np.take_along_axis(far, np.argsort(far < 0, axis=0, kind="stable"), axis=0)
+            mixed = np.concatenate([near, far[: count - kept]])
+            wide = ~self._is_thin(mixed)
+            found[:, todo[wide]] = mixed[:, wide]
+            todo, spacing = todo[~wide & (far[0] >= 0)], 2.5 * spacing
+            if len(chosen) <= count or spacing > np.max(self.tree.maxes - self.tree.mins):
+                break
+        return found
+
+    def thinned(self, spacing: float) -> tuple[np.ndarray, Neighbours]:
+        """Return one site for each block in each square of this side, and a search of those."""
+        with self._lock:
+            if spacing not in self._thinned:
+                chosen = one_per_square(self.places, self.block, spacing)
+                search = Neighbours(self.places[chosen], self.block[chosen], self._barriers)
+                self._thinned[spacing] = chosen, search
+            return self._thinned[spacing]
+
+    def _is_thin(self, found: np.ndarray) -> np.ndarray:
+        seen = found >= 0
+        offsets = (self.places[found] - self.places[found[0]]) * seen
+        count = np.maximum(seen.sum(axis=0), 1)
+        total = offsets.sum(axis=0)
+        # The scatter matrix has the eigenvalues (size ± |skew|) / 2.
+        size = (offsets.real**2 + offsets.imag**2).sum(axis=0) - np.abs(total) ** 2 / count
+        skew = np.abs((offsets**2).sum(axis=0) - total**2 / count)
+        return size - skew <= _THIN * (size + skew)
+
+
+def one_per_square(places: np.ndarray, block: np.ndarray, spacing: float) -> np.ndarray:
+    """Return the first place of each block in each square of side `spacing`."""
+    column, row = np.floor((_steady(places) + 8.01) / spacing).astype(np.int64).T
+    key = (row * (column.max() + 1) + column) * (int(block.max()) + 1) + block
+    return np.unique(key, return_index=True)[1]
+
+
+def _steady(places: np.ndarray) -> np.ndarray:
+    """Round places, so that ties on a lattice fall the same way wherever the map's origin is."""
+    return np.round(as_pairs(places) * 16384.0) / 16384.0

@@ -1,0 +1,125 @@
+"""Turns a solved surface into the user's `Grid`: limits, blanking and the account of the run."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..progress import Progress
+from ..raster import Grid, GridSpec
+from ..threads import chunks, each
+from .settings import Settings
+from .sites import sample_surface
+from .surface import Surface
+from .survey import Survey
+from .windows import points_on, slices_in
+
+_MISFIT_POINTS = 200_000  # enough to give an RMS to three figures
+
+
+def grid_of(
+    surface: Surface,
+    spec: GridSpec,
+    settings: Settings,
+    survey: Survey,
+    home: np.ndarray,
+    progress: Progress,
+) -> Grid:
+    """Return the part of a surface on `spec`. This uses up the surface's values."""
+    layout, values = surface.layout, surface.values
+    if surface.limits is not None:
+        surface.limits.squeeze(values, progress)
+    misfit = _misfit(surface, spec, survey, home)
+    part = slices_in(spec, layout.frame.spec)
+    values = np.ascontiguousarray(values[part])
+    values[layout.void[part]] = np.nan
+    if settings.blank_faults:
+        values[layout.gaps[part]] = np.nan
+    empty, warnings = empty_blocks(surface, spec, settings.blank_empty_blocks)
+    if settings.blank_empty_blocks and empty:
+        values[np.append(False, ~surface.solved[1:])[layout.block[part]]] = np.nan
+    if settings.max_distance is not None:
+        blank_far(values, spec, survey.xy[home != -1], settings.max_distance, progress)
+    return Grid(
+        values,
+        spec,
+        surface.iterations,
+        surface.converged,
+        surface.choices.tension,
+        len(survey.z),
+        survey.skipped,
+        empty,
+        misfit,
+        (*survey.warnings, *warnings, *convergence_warning(surface)),
+    )
+
+
+def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
+    """Drop the points that found no node, and warn of data too few or too straight for a surface."""
+    place = "between faults closer together than a pixel"
+    if any(item.kind == "boundary" for item in survey.breaks):
+        place = "outside the boundary, or " + place
+    survey, home = survey.without(home == -1, "lie " + place), home[home != -1]
+    sample = survey.xy[:: len(survey.z) // 10_000 + 1]
+    sizes = np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False)
+    if len(sizes) < 2 or sizes[1] <= 1e-6 * sizes[0] + 1e-13 * np.abs(sample).max():
+        shape = "along one straight line" if np.ptp(sample, axis=0).any() else "at one place"
+        warning = f"The data lie {shape}, so the surface is level away from it. Add points off it."
+        survey = Survey(survey.xy, survey.z, survey.breaks, survey.skipped, (*survey.warnings, warning))
+    return survey, home
+
+
+def empty_blocks(surface: Surface, spec: GridSpec, blanked: bool) -> tuple[int, list[str]]:
+    """Return how many blocks on `spec` no data determine, and a warning that says where."""
+    if surface.solved[1:].all():
+        return 0, []
+    whole = surface.layout.frame.spec
+    block = surface.layout.block[slices_in(spec, whole)] if spec.dx == whole.dx else surface.layout.block
+    nodes = np.flatnonzero(np.append(False, ~surface.solved[1:])[block])
+    sizes = np.bincount(block.ravel()[nodes], minlength=1)
+    if not sizes.any():
+        return 0, []
+    largest = nodes[block.ravel()[nodes] == np.argmax(sizes)]
+    row, column = divmod(largest[len(largest) // 2], block.shape[1])
+    shown = spec if spec.dx == whole.dx else whole
+    count = int(np.count_nonzero(sizes))
+    fate = "were left as NoData" if blanked else "were filled from the blocks around them"
+    return count, [
+        f"{count} fault block(s) hold no data and {fate} (the largest includes "
+        f"{shown.x[column]:.8g}, {shown.y[row]:.8g}). Add a point there, or a known throw."
+    ]
+
+
+def convergence_warning(surface: Surface) -> list[str]:
+    """Return a warning if the solver stopped short."""
+    if surface.converged:
+        return []
+    return [
+        f"The solver did not converge in {surface.iterations} iterations, so the surface may be "
+        "inexact. Raise the tolerance or the tension."
+    ]
+
+
+def blank_far(
+    values: np.ndarray, spec: GridSpec, xy: np.ndarray, distance: float, progress: Progress
+) -> None:
+    """Blank the nodes more than `distance` from every point."""
+    tree = cKDTree(xy, compact_nodes=False, balanced_tree=False)
+
+    def work(rows: slice) -> None:
+        nodes = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
+        gap = tree.query(nodes, distance_upper_bound=distance * (1 + 1e-12))[0]
+        values[rows][np.isinf(gap)] = np.nan
+
+    each(work, chunks(spec.rows, 50_000 // spec.columns), progress)
+
+
+def _misfit(surface: Surface, spec: GridSpec, survey: Survey, home: np.ndarray) -> float:
+    chosen = np.flatnonzero((home >= 0) & points_on(survey.xy, spec))
+    chosen = chosen[:: len(chosen) // _MISFIT_POINTS + 1]
+    if not len(chosen):
+        return 0.0
+    layout, scale = surface.layout, surface.choices.extent
+    cells = layout.frame.spec.to_cells(survey.xy[chosen])
+    fitted = sample_surface(layout.frame, layout.cells, surface.values, cells, home[chosen])
+    return scale * float(np.sqrt(np.mean(np.nan_to_num((fitted - survey.z[chosen]) / scale) ** 2)))

@@ -1,0 +1,99 @@
+"""Regularisation: each point joins a node that it can see (Arge and Floater 1994, section 2)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..progress import Progress
+from ..threads import chunks, each
+from .frame import Frame
+from .layout import Layout
+
+_AROUND = np.array([(j, i) for i in range(-1, 3) for j in range(-1, 3)])
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The data, reduced to one mean point for each node that has any, in the nodes' order."""
+
+    nodes: np.ndarray
+    places: np.ndarray
+    z: np.ndarray
+    counts: np.ndarray
+    block: np.ndarray
+
+
+def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndarray:
+    """Return the node of each point at (n, 2) `cells`, or -1 where it has none.
+
+    It is the nearest node, unless a fault hides that one or leaves it in a sliver. The paper then
+    fixes no node, which would lose a well beside a fault; we take the nearest that will do.
+    """
+    rows, columns = layout.block.shape
+
+    def work(part: slice) -> np.ndarray:
+        x, y = cells[part].T
+        # A point midway between nodes goes the same way whatever the rounding.
+        home = np.clip(y + 0.500001, 0, rows - 1).astype(np.intp) * columns
+        home += np.clip(x + 0.500001, 0, columns - 1).astype(np.intp)
+        cell = np.clip(y, 0, rows - 2).astype(np.intp) * (columns - 1)
+        cell += np.clip(x, 0, columns - 2).astype(np.intp)
+        beyond = (x < 0) | (y < 0) | (x > columns - 1) | (y > rows - 1)
+        doubtful = np.flatnonzero(~layout.cells.ravel()[cell] | beyond)
+        home[doubtful] = _search(layout, cells[part][doubtful])
+        return home
+
+    found = each(work, chunks(len(cells), 100_000), progress)
+    return np.concatenate([np.empty(0, np.intp), *found])
+
+
+def _search(layout: Layout, cells: np.ndarray) -> np.ndarray:
+    """Return the best of the 16 nodes around each point."""
+    frame, (rows, columns) = layout.frame, layout.block.shape
+    around = np.clip(np.floor(cells) + _AROUND[:, None], 0, (columns - 1, rows - 1))
+    nodes = (around[..., 1] * columns + around[..., 0]).astype(np.intp)
+    eyes, targets = frame.from_cells(cells), frame.from_cells(around)
+    void = layout.void.ravel()[nodes]
+    hidden = layout.barriers.hides(eyes, targets)
+    # A point on the boundary, such as a shoreline's zero depth, counts as inside it.
+    outside = np.flatnonzero((hidden | void).all(axis=0) & void.any(axis=0))
+    hidden[:, outside[layout.barriers.near(eyes[outside], 1e-2)]] = False
+    cost = np.round(np.abs(targets - eyes), 6) + 1e6 * (layout.block.ravel()[nodes] == 0)
+    cost[hidden | void] = np.inf
+    best = np.argmin(cost, axis=0), np.arange(len(cells))
+    return np.where(np.isfinite(cost[best]), nodes[best], -1)
+
+
+def reduce_to_sites(layout: Layout, home: np.ndarray, cells: np.ndarray, z: np.ndarray) -> Sites:
+    """Average the points that share a node."""
+    taken = np.zeros(layout.block.size, bool)
+    taken[home] = True
+    nodes = np.flatnonzero(taken)
+    rank = np.empty(len(taken), np.int32)
+    rank[nodes] = np.arange(len(nodes))
+    site = rank[home].astype(np.intp)
+    counts = np.bincount(site)
+    x, y, mean = (np.bincount(site, values) / counts for values in (*cells.T, z))
+    places = layout.frame.from_cells(np.stack([x, y], axis=1))
+    return Sites(nodes, places, mean, counts, layout.block.ravel()[nodes])
+
+
+def sites_at_nodes(layout: Layout, nodes: np.ndarray, z: np.ndarray) -> Sites:
+    """Return sites for values that already lie on nodes."""
+    ones = np.broadcast_to(1, len(nodes))
+    return Sites(nodes, layout.frame.of_nodes(nodes), z, ones, layout.block.ravel()[nodes])
+
+
+def sample_surface(
+    frame: Frame, whole: np.ndarray, values: np.ndarray, cells: np.ndarray, home: np.ndarray
+) -> np.ndarray:
+    """Return the surface at points: bilinear within `whole` cells, and else at the home node."""
+    rows, columns = frame.spec.shape
+    column = np.clip(cells[:, 0], 0, columns - 2).astype(np.intp)
+    row = np.clip(cells[:, 1], 0, rows - 2).astype(np.intp)
+    u, v, flat, corner = cells[:, 0] - column, cells[:, 1] - row, values.ravel(), row * columns + column
+    upper = flat[corner] * (1 - u) + flat[corner + 1] * u
+    lower = flat[corner + columns] * (1 - u) + flat[corner + columns + 1] * u
+    return np.where(whole.ravel()[corner - row], upper * (1 - v) + lower * v, flat[home])

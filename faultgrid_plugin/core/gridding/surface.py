@@ -1,0 +1,161 @@
+"""The method on one grid: cut, fix, solve, finish."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import FaultGridError
+from ..progress import Progress
+from ..raster import GridSpec
+from .extrapolation import Fixed, Method, extrapolate
+from .finishing import extend_into_slivers, fill_from_edges
+from .fixing import fix_nodes
+from .frame import Frame, as_pairs
+from .guide import Choices, Guide
+from .layout import Layout, lay_out
+from .limits import Limits, Squeeze
+from .neighbours import Neighbours
+from .settings import Settings
+from .sites import Sites, home_nodes, reduce_to_sites
+from .survey import Survey
+from .tension import SPARE_TENSION, choose_tension, reach_of
+from .trend import Trend, fit_trend
+
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A solved grid. Its `values` have yet to be squeezed within `limits`.
+
+    `solved` marks the blocks that data determine.
+    """
+
+    layout: Layout
+    values: np.ndarray
+    solved: np.ndarray
+    trend: Trend
+    choices: Choices
+    limits: Limits | None
+    iterations: int
+    converged: bool
+
+    def as_guide(self) -> Guide:
+        """Return this surface as the coarse solve for finer windows."""
+        block = np.where(self.solved[self.layout.block], self.layout.block, 0)
+        return Guide(self.layout.frame.spec, self.values, block, self.trend, self.choices)
+
+
+def surface_from_points(
+    survey: Survey,
+    spec: GridSpec,
+    settings: Settings,
+    bounds: Bounds | None,
+    guide: Guide | None,
+    progress: Progress,
+) -> tuple[Surface, np.ndarray]:
+    """Grid points that lie on `spec`; return the surface and each point's node, or -1."""
+    layout = lay_out(Frame(spec), survey.breaks)
+    progress(0.04)
+    cells = spec.to_cells(survey.xy)
+    home = home_nodes(layout, cells, progress)
+    used = home >= 0
+    if not used.any() and guide is None:
+        raise FaultGridError(
+            "No point can be used: all lie outside the boundary, or between faults closer "
+            "together than a pixel. Check the boundary, or use a smaller pixel size."
+        )
+    cells, z = (cells, survey.z) if used.all() else (cells[used], survey.z[used])
+    sites = reduce_to_sites(layout, home[used], cells, z)
+    search = Neighbours(sites.places, sites.block, layout.barriers)
+    progress(0.08)
+    if guide is None:
+        trend, choices = choose(layout, sites, search, settings, bounds, z)
+    else:
+        trend, choices = guide.trend_for(layout), guide.choices
+    share = 0.15 + 0.5 * math.sqrt(len(sites.z) / spec.size)
+    fixing = progress.part(0.1, share)
+    nodes, values, weights = fix_nodes(layout, sites, search, trend, settings.r1, settings.r2, fixing)
+    if not len(nodes) and guide is None:
+        raise FaultGridError(f"No point lies within r1 ({settings.r1:g} cells) of a node. Use 0.5.")
+    fixed = Fixed(nodes, values, _stiffness(weights, settings.smoothing, choices, layout.frame))
+    del sites, search, cells
+    solving = progress.part(share, 1)
+    return complete(layout, fixed, trend, choices, settings, bounds, guide, solving), home
+
+
+def choose(
+    layout: Layout,
+    sites: Sites,
+    search: Neighbours | None,
+    settings: Settings,
+    bounds: Bounds | None,
+    z: np.ndarray,
+) -> tuple[Trend, Choices]:
+    """Return the trend, and the settings that follow from the data `z`."""
+    frame = layout.frame
+    sides = np.maximum([np.ptp(v) for v in as_pairs(sites.places).T], 1)
+    span = max(sides.max(), 0.1 * max(frame.spec.shape))
+    # Constant data still need a scale, which only has to dwarf their rounding.
+    extent = float(max(np.ptp(z), 1e-6 * np.abs(z).max())) or 1.0
+    trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension
+    if tension is None:
+        search = search or Neighbours(sites.places, sites.block, layout.barriers)
+        tension = choose_tension(layout, sites, search, trend, span)
+    squeezes = None
+    if bounds is not None:
+        at = np.divmod(sites.nodes, frame.spec.columns)
+        below, above = (max(room.min(), 0) for room in (sites.z - bounds[0][at], bounds[1][at] - sites.z))
+        squeezes = Squeeze.for_data(below, extent), Squeeze.for_data(above, extent)
+    spacing = math.sqrt(sides.prod() / len(z))
+    return trend, Choices(tension, extent, span * frame.unit, spacing * frame.unit, squeezes)
+
+
+def complete(
+    layout: Layout,
+    fixed: Fixed,
+    trend: Trend,
+    choices: Choices,
+    settings: Settings,
+    bounds: Bounds | None,
+    guide: Guide | None,
+    progress: Progress,
+) -> Surface:
+    """Solve for all the nodes that are not fixed."""
+    limits = None
+    if bounds is not None and choices.squeezes is not None:
+        limits = Limits(*bounds, choices.squeezes)
+        fixed = fixed._replace(values=limits.stretch(fixed.nodes, fixed.values))
+    if guide is not None:
+        fixed = guide.pin(layout, fixed, trend)
+    span = choices.span / layout.frame.unit
+    method = Method(
+        settings.energy == "thin-plate",
+        reach_of(choices.tension, span),
+        reach_of(SPARE_TENSION, span),
+        settings.least_spread,
+        settings.tolerance,
+        choices.extent,
+    )
+    extension = extrapolate(layout, fixed, trend, method, progress.part(0, 0.9))
+    values = extension.values
+    extend_into_slivers(layout, values, progress)
+    if guide is not None:
+        guide.fill_rim(layout, values)
+    converged = fill_from_edges(layout, values, method, progress.part(0.9, 1)) and extension.converged
+    solved, iterations = extension.solved, extension.iterations
+    return Surface(layout, values, solved, trend, choices, limits, iterations, converged)
+
+
+def _stiffness(weights: np.ndarray, smoothing: float, choices: Choices, frame: Frame) -> np.ndarray:
+    """Return how firmly nodes with these numbers of points are held.
+
+    A smoothing of 1 averages over about one point spacing, at any pixel size.
+    """
+    if not smoothing:
+        return np.full(len(weights), np.inf)
+    stretch = 1 / (1 + reach_of(choices.tension, choices.span / frame.unit) ** 2)
+    return weights * (4 * (1 - stretch) / (choices.spacing / frame.unit) ** 2 + stretch) / smoothing

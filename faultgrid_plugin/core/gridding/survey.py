@@ -1,0 +1,167 @@
+"""What a run grids: the usable data and the breaks, in map coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Callable
+
+import numpy as np
+
+from ..checks import as_amount, as_points
+from ..errors import FaultGridError
+from ..progress import Progress
+from ..raster import GridSpec
+from ..threads import chunks, each
+from .contours import contour_paths, sample_contours
+from .faults import Break, read_breaks, segments, snap_ends
+from .frame import Frame
+from .layout import inside, is_compact
+from .ties import has_depths
+
+_NEAREST = 32  # points that count however far outside the extent they lie
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Finite (n, 2) positions and values, the breaks, and what was left out on the way."""
+
+    xy: np.ndarray
+    z: np.ndarray
+    breaks: list[Break]
+    skipped: int = 0
+    warnings: tuple[str, ...] = ()
+
+    def without(self, dropped: np.ndarray, reason: str) -> Survey:
+        """Leave out the marked points; `reason` completes the sentence "3 points ..."."""
+        count = int(np.count_nonzero(dropped))
+        if not count:
+            return self
+        if count == len(self.z):
+            raise FaultGridError(f"All {count} point(s) {reason}, so there is nothing to grid.")
+        first = int(np.argmax(dropped))
+        x, y = self.xy[first]
+        warning = f"{count} point(s) {reason}, and were skipped (first: {x:.8g}, {y:.8g})."
+        xy, z = self.xy[~dropped], self.z[~dropped]
+        return Survey(xy, z, self.breaks, self.skipped + count, (*self.warnings, warning))
+
+
+def make_survey(
+    xy: Any,
+    z: Any,
+    spec: GridSpec,
+    progress: Progress,
+    faults: Any = (),
+    creases: Any = (),
+    fault_buffer: float = 0,
+    contours: Any = (),
+    snap: float | None = None,
+    throws: Any = None,
+    boundary: Any = (),
+) -> Survey:
+    """Check and gather the arguments of `grid_points` that describe the ground."""
+    xy, z, finite = as_points(xy, z)
+    fault_buffer = as_amount(fault_buffer, "The fault buffer")
+    paths, levelless = contour_paths(contours)
+    if not len(z) and not paths:
+        raise FaultGridError("There are no points or contours with a value. Give at least one.")
+    frame = Frame(spec)
+    breaks, warnings = gather_breaks(frame, faults, creases, boundary, throws, snap)
+    if levelless:
+        warnings.append(f"{levelless} contour(s) have no line or no level, and were skipped.")
+    if paths:
+        vertices = np.concatenate([xy[finite], *(path[:, :2] for path in paths)])
+        margin = _margin(_distances(vertices, spec), spec)
+        more_xy, more_z, crossing = sample_contours(paths, frame, breaks, margin)
+        xy, z = np.concatenate([xy, more_xy]), np.concatenate([z, more_z])
+        finite = np.concatenate([finite, np.ones(len(more_z), bool)])
+        warnings += crossing
+    survey = Survey(xy, z, breaks, levelless, tuple(warnings))
+    survey = survey.without(~finite, "lack a finite position or value")
+    progress(0.3)
+    distances = _distances(survey.xy, spec)
+    if distances.any():
+        far = distances > _margin(distances, spec)
+        survey = survey.without(far, "lie too far outside the extent to matter")
+    if distances.all():
+        note = "No data lie within the extent, so the grid is extrapolated. Check the extent's CRS."
+        survey = replace(survey, warnings=(*survey.warnings, note))
+    if fault_buffer:
+        near = near_faults(frame, breaks, frame.from_map(survey.xy), fault_buffer, progress)
+        survey = survey.without(near, f"lie within the fault buffer of {fault_buffer:g}")
+
+    def holds_data(outline: GridSpec, marked: np.ndarray) -> bool:
+        cells = np.rint(outline.to_cells(survey.xy[_distances(survey.xy, outline) == 0]))
+        column, row = np.clip(cells, 0, np.subtract(marked.shape[::-1], 1)).astype(np.intp).T
+        return bool(marked[row, column].any())
+
+    breaks, notes = _align_depths(open_closed_faults(breaks, holds_data), survey.z)
+    return replace(survey, breaks=breaks, warnings=(*survey.warnings, *notes))
+
+
+def gather_breaks(
+    frame: Frame, faults: Any, creases: Any, boundary: Any, throws: Any, snap: float | None
+) -> tuple[list[Break], list[str]]:
+    """Return the breaks with their ends snapped, by one pixel unless `snap` says otherwise."""
+    snap = frame.unit if snap is None else as_amount(snap, "The snap distance")
+    return snap_ends(read_breaks(faults, creases, boundary, throws), frame, snap)
+
+
+def near_faults(
+    frame: Frame, breaks: list[Break], places: np.ndarray, distance: float, progress: Progress
+) -> np.ndarray:
+    """Mark the places within `distance` map units of a fault."""
+    reach = distance / frame.unit
+    low, high = frame.box(0)
+    outside = np.abs(places - (low + high) / 2).max(initial=0)
+    barriers = frame.barriers(segments([b for b in breaks if b.kind == "fault"]), reach + outside)
+    parts = chunks(len(places), 100_000)
+    found = each(lambda part: barriers.near(places[part], reach + 1e-4), parts, progress)
+    return np.concatenate([np.empty(0, bool), *found])
+
+
+def open_closed_faults(
+    breaks: list[Break], holds_data: Callable[[GridSpec, np.ndarray], bool]
+) -> list[Break]:
+    """Turn each wide fault polygon with data inside into closed fault lines round a block.
+
+    `holds_data` tells whether any data lie in the marked pixels of a grid.
+    """
+    opened = []
+    for item in breaks:
+        if item.kind == "fault" and item.polygon and is_compact(item):
+            low, high = item.paths[0][:, :2].min(axis=0), item.paths[0][:, :2].max(axis=0)
+            outline = GridSpec.from_bounds(low[0], low[1], high[0], high[1], (high - low) / 200)
+            if holds_data(outline, inside(Frame(outline), [item])):
+                opened += [Break("fault", [path], False) for path in item.paths]
+                continue
+        opened.append(item)
+    return opened
+
+
+def _align_depths(breaks: list[Break], z: np.ndarray) -> tuple[list[Break], list[str]]:
+    """Negate the Z of fault polygons that hold elevations where the data hold depths."""
+    rings = [item.paths[0][:, 2] for item in breaks if has_depths(item)]
+    if not rings:
+        return breaks, []
+    note = f"Throws were taken from the Z values of {len(rings)} fault polygon(s)"
+    own, wanted = np.median(np.concatenate(rings)), np.median(z)
+    if abs(own + wanted) >= abs(own - wanted) / 2:
+        return breaks, [note + "."]
+    return [
+        replace(item, paths=[path * (1, 1, -1) for path in item.paths]) if has_depths(item) else item
+        for item in breaks
+    ], [note + ", negated to match the data."]
+
+
+def _distances(xy: np.ndarray, spec: GridSpec) -> np.ndarray:
+    """Return how far each point lies outside the extent, along either axis."""
+    west, south, east, north = spec.bounds
+    x, y = xy.T
+    return np.maximum(np.maximum(np.maximum(west - x, x - east), np.maximum(south - y, y - north)), 0)
+
+
+def _margin(distances: np.ndarray, spec: GridSpec) -> float:
+    """Return how far outside the extent data still count."""
+    rank = min(_NEAREST, len(distances) * 3 // 4)
+    side = max(spec.columns * spec.dx, spec.rows * spec.dy)
+    return max(side, 3 * float(np.partition(distances, rank)[rank]))

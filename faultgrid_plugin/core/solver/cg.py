@@ -1,0 +1,135 @@
+"""Minimises a plate's energy by preconditioned conjugate gradients."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..progress import Progress
+from ..threads import each
+from .energy import Energy, plate_bending, plate_mesh
+from .matrices import spread
+from .multigrid import Multigrid, _diagonal
+from .operator import Product
+
+MAX_ITERATIONS = 200  # ten times what a hard case takes
+
+
+class Ties(NamedTuple):
+    """Extra terms of the energy: the squares of `rows @ x - targets`."""
+
+    rows: sparse.csr_matrix
+    targets: np.ndarray
+
+
+@dataclass(frozen=True)
+class Plate:
+    """Complete `cells`, pulled towards `values` at the ascending flat nodes `held`.
+
+    A node whose `stiffness` is infinite is fixed. Every held or tied node is a corner of a cell.
+    """
+
+    cells: np.ndarray
+    energy: Energy
+    held: np.ndarray
+    values: np.ndarray
+    stiffness: np.ndarray
+    ties: Ties | None = None
+
+
+class Solution(NamedTuple):
+    """The nodes' values, zero off the plate, and how the iteration ended."""
+
+    values: np.ndarray
+    iterations: int
+    converged: bool
+
+
+def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
+    """Iterate from zero until no node's estimated error exceeds `tolerance`."""
+    mesh = plate_mesh(plate.cells)
+    shape, size = mesh.live.shape, mesh.size
+    bending = plate_bending(plate.cells, mesh, plate.energy)
+    hard = np.isinf(plate.stiffness)
+    x, r = np.zeros(size), np.zeros(size)
+    x[plate.held[hard]] = plate.values[hard]
+    r[plate.held[~hard]] = plate.stiffness[~hard] * plate.values[~hard]
+    ties = sparse.csr_matrix((size, size))
+    if plate.ties is not None:
+        ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
+        r += plate.ties.rows.T @ plate.ties.targets
+    springs = _diagonal(plate.held[~hard], plate.stiffness[~hard], size)
+    explicit = spread(bending.matrix, bending.odd, size) + (ties + springs)
+    product = Product(mesh, bending, explicit, np.float64)
+    precondition = Multigrid(
+        mesh, bending, ties, plate.held, plate.values, plate.stiffness, plate.energy.aspect, progress.part(0, 0.4)
+    )
+    x += precondition.guess(progress)
+    product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
+    del mesh, bending, explicit, ties, springs
+    iterations, converged = _iterate(product, precondition, x, r, tolerance, progress.part(0.4, 1))
+    return Solution(x.reshape(shape), iterations, converged)
+
+
+def _iterate(
+    product: Product,
+    precondition: Multigrid,
+    x: np.ndarray,
+    r: np.ndarray,
+    tolerance: float,
+    progress: Progress,
+) -> tuple[int, bool]:
+    """Improve `x`, whose residual is `r`, in place.
+
+    This is flexible CG (Notay 2000), as rounding makes the preconditioner vary. The preconditioned
+    residual estimates the error; it is zero at fixed nodes, so their rows of `r` never count.
+    """
+    p, q = np.zeros_like(x), np.zeros_like(x)
+    single = r.astype(np.float32)
+    energy, first = 1.0, 0.0
+
+    def measure(block: slice) -> tuple[float, float]:
+        return max(z[block].max(), -z[block].min()), _dot(z[block], q[block])
+
+    def turn(block: slice) -> float:
+        p[block] *= beta
+        p[block] += z[block]
+        return _dot(p[block], r[block])
+
+    def keep(block: slice, ap: np.ndarray) -> float:
+        q[block] = ap
+        return _dot(p[block], ap)
+
+    def advance(block: slice) -> None:
+        step = p[block] * alpha
+        x[block] += step
+        r[block] -= np.multiply(q[block], alpha, out=step)
+        single[block] = r[block]
+
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        z = precondition(single, progress)
+        sizes, overlaps = zip(*each(measure, product.blocks))
+        error, beta = float(max(sizes)), -sum(overlaps) / energy
+        descent = sum(each(turn, product.blocks))
+        energy = sum(product.sweep(p, keep))
+        if not energy > 0:
+            return iteration - 1, error <= tolerance
+        alpha = descent / energy
+        each(advance, product.blocks)
+        error *= max(alpha, 1)
+        import os
+        if os.environ.get("V"): print(iteration, error / tolerance, alpha, beta)
+        if error <= tolerance:
+            return iteration, True
+        first = max(first, error)
+        progress(0.9 * math.log(2 * first / error) / math.log(2 * first / tolerance))
+    return MAX_ITERATIONS, False
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Return a dot product without BLAS, whose own threads would fight ours."""
+    return float(np.einsum("i,i", a, b))

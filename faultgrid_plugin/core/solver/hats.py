@@ -1,0 +1,185 @@
+"""Coarse unknowns: quadratic B-spline hats, split into a piece for each side of a fault.
+
+Quadratic hats have finite bending energy, so one V-cycle serves at any size; bilinear ones do not.
+Each connected piece of a hat gets its own unknown, so every fault block still holds any plane, and
+narrow blocks survive on coarse levels.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .operator import Mesh
+
+# A hat's profile along an axis coarsened by 2 (Chaikin's rule), or left as it is. Coarse node J
+# covers the fine nodes from step * (J - 1) up to, and not including, step * (J + 1).
+PROFILES = {2: np.array([0.25, 0.75, 0.75, 0.25]), 1: np.array([0.0, 1.0])}
+_CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))  # a fine node's parents, from the first
+
+
+class Hats:
+    """Coarsens a mesh by `steps` along (rows, columns).
+
+    `coarse` is the new mesh. `moved` lists the fine unknowns that have an extra piece for a parent,
+    or are extra themselves, and `parents` gives the four parents of each. `split` marks the coarse
+    lattice nodes that have several pieces.
+    """
+
+    def __init__(self, fine: Mesh, steps: tuple[int, int]) -> None:
+        self.fine, self.steps = fine, steps
+        rows, columns = ((n - 1) // step + 2 for n, step in zip(fine.live.shape, steps))
+        self.shape = rows, columns
+        self.moved, self.parents, places = self._split()
+        live = self.touching(fine.live)
+        live.flat[self.parents[self.parents < live.size]] = True
+        self.split = np.zeros(self.shape, bool)
+        self.split.flat[places] = True
+        east, south, links = self._join()
+        self.coarse = Mesh(live, east, south, places, links)
+
+    def lattice_parents(self, unknowns: np.ndarray) -> np.ndarray:
+        """Return the (m, 4) coarse lattice nodes whose hats cover each fine unknown."""
+        row, column = self.fine.locate(unknowns)
+        first = row // self.steps[0] * self.shape[1] + column // self.steps[1]
+        return first[:, None] + np.array([i * self.shape[1] + j for i, j in _CORNERS], np.int32)
+
+    def weights(self, unknowns: np.ndarray) -> np.ndarray:
+        """Return the (m, 4) heights of those hats there."""
+        (row, column), (down, across) = self.fine.locate(unknowns), self.steps
+        tables = [PROFILES[step].reshape(2, step)[::-1].T for step in self.steps]
+        table = np.einsum("ai,bj->abij", *tables).reshape(-1, 4)
+        return table.take((row & (down - 1)) * across + (column & (across - 1)), axis=0)
+
+    def touching(self, marked: np.ndarray) -> np.ndarray:
+        """Return the coarse lattice nodes whose hats cover a marked fine lattice node."""
+        return _to_corners(self._pool(marked), True, True)
+
+    def _pool(self, marked: np.ndarray) -> np.ndarray:
+        """Return, for each coarse cell, whether a marked fine node lies in it."""
+        down, across = self.steps
+        rows = marked[::down].copy()
+        if down > 1:
+            rows[: len(marked) // 2] |= marked[1::2]
+        pooled = rows[:, ::across].copy()
+        if across > 1:
+            pooled[:, : marked.shape[1] // 2] |= rows[:, 1::2]
+        return pooled
+
+    def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the moved unknowns, their parents, and the places of the extra pieces."""
+        fine, (down, across) = self.fine, self.steps
+        whole = fine.east & fine.south
+        whole[-1], whole[:, -1], whole[-1, -1] = fine.east[-1], fine.south[:, -1], True
+        torn = fine.live & ~whole
+        torn.flat[fine.places] = True
+        suspects = np.flatnonzero(self.touching(torn))
+        count, window = len(suspects), 4 * down * across
+        alive, label = self._label_windows(suspects)
+
+        # A graph with a vertex for each labelled part of a window, and for each extra's parent.
+        extras = np.arange(fine.live.size, fine.size)
+        extra_hats = np.searchsorted(suspects, self.lattice_parents(extras))
+        hat = np.concatenate([np.tile(np.arange(count), window), extra_hats.ravel()])
+        vertex = label.astype(np.intp) * count + np.arange(count)
+        piece = self._pieces(suspects, vertex, len(hat))
+
+        # The heaviest piece keeps the lattice unknown, which leaves most rows regular.
+        heights = np.outer(PROFILES[down], PROFILES[across]).reshape(-1, 1) + 1e-3
+        slot_piece, extra_piece = piece[vertex], piece[window * count :]
+        weight = np.bincount(slot_piece.ravel(), (alive * heights).ravel(), len(hat)).astype(float)
+        weight[extra_piece] += 1e-4
+        hat_of = np.zeros(len(hat), np.intp)
+        hat_of[piece] = hat
+        used = np.flatnonzero(weight)
+        used = used[np.argsort(hat_of[used] * 32.0 - weight[used], kind="stable")]
+        lesser = used[1:][np.diff(hat_of[used]) == 0]
+        unknown = np.zeros(len(hat), np.int32)
+        unknown[used] = suspects[hat_of[used]]
+        places = unknown[lesser]
+        lattice = self.shape[0] * self.shape[1]
+        unknown[lesser] = lattice + np.arange(len(lesser))
+
+        slot, which = np.nonzero(alive & (unknown[slot_piece] >= lattice))
+        i, j = np.divmod(slot, 2 * across)
+        row, column = np.divmod(suspects[which], self.shape[1])
+        nodes = (down * (row - 1) + i) * fine.live.shape[1] + across * (column - 1) + j
+        moved, number = np.unique(nodes, return_inverse=True)
+        parents = self.lattice_parents(moved)
+        parents[number, 2 * (i < down) + (j < across)] = unknown[slot_piece[slot, which]]
+        parents = np.concatenate([parents, unknown[extra_piece].reshape(-1, 4)])
+        return np.concatenate([moved, extras]), parents, places
+
+    def _label_windows(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which (slot, hat) lattice nodes are live, and the first slot each is joined to."""
+        fine, (down, across) = self.fine, self.steps
+        flags = fine.live.view(np.uint8) + 2 * fine.east.view(np.uint8)
+        flags += 4 * fine.south.view(np.uint8)
+        flags = np.pad(flags, ((down, 2 * down), (across, 2 * across)))
+        row, column = np.divmod(hats, self.shape[1])
+        slots = np.arange(2 * down)[:, None] * flags.shape[1] + np.arange(2 * across)
+        flags = flags.ravel()[slots[:, :, None] + (row * down * flags.shape[1] + column * across)]
+        label = np.arange(slots.size, dtype=np.uint8).reshape(slots.shape)[:, :, None]
+        label = np.repeat(label, len(hats), axis=2)
+        east_wall = ((flags[:, :-1] & 2) == 0) * np.uint8(255)
+        south_wall = ((flags[:-1] & 4) == 0) * np.uint8(255)
+        while True:
+            before = label.copy()
+            for a, b, wall in (
+                (label[:, :-1], label[:, 1:], east_wall),
+                (label[:-1], label[1:], south_wall),
+            ):
+                np.minimum(b, a | wall, out=b)
+                np.minimum(a, b | wall, out=a)
+            if np.array_equal(before, label):
+                shape = slots.size, len(hats)
+                return (flags & 1).view(bool).reshape(shape), label.reshape(shape)
+
+    def _pieces(self, hats: np.ndarray, vertex: np.ndarray, size: int) -> np.ndarray:
+        """Return the piece of each vertex, once links to extra unknowns have joined them."""
+        fine, (down, across) = self.fine, self.steps
+        if not fine.links.size:
+            return np.arange(size)
+        ends, other = fine.links
+        covering = self.lattice_parents(ends)
+        row, column = fine.locate(other)
+        i = row[:, None] - down * (covering // self.shape[1] - 1)
+        j = column[:, None] - across * (covering % self.shape[1] - 1)
+        link, corner = np.nonzero((i >= 0) & (i < 2 * down) & (j >= 0) & (j < 2 * across))
+        i, j, other = i[link, corner], j[link, corner], other[link]
+        first = vertex.size + 4 * (ends[link] - fine.live.size) + corner
+        second = np.where(
+            other < fine.live.size,
+            vertex[i * 2 * across + j, np.searchsorted(hats, covering[link, corner])],
+            vertex.size + 4 * (other - fine.live.size) + 2 * (i < down) + (j < across),
+        )
+        graph = sparse.csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))
+        return connected_components(graph, directed=False)[1]
+
+    def _join(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the coarse mesh's edges: pieces are neighbours if they share a fine unknown."""
+        plain = self.fine.live.copy()
+        plain.flat[self.moved[self.moved < plain.size]] = False
+        pooled = self._pool(plain)
+        east, south = _to_corners(pooled, True, False), _to_corners(pooled, False, True)
+        keys = []
+        for edges, firsts, seconds in ((east, [0, 2], [1, 3]), (south, [0, 1], [2, 3])):
+            a, b = self.parents[:, firsts].ravel(), self.parents[:, seconds].ravel()
+            high, low = np.maximum(a, b), np.minimum(a, b)
+            extra = high >= edges.size
+            edges.flat[a[~extra]] = True
+            keys.append(high[extra].astype(np.int64) << 32 | low[extra])
+        links = np.sort(np.concatenate(keys))
+        links = links[np.diff(links, prepend=-1) > 0]
+        return east, south, np.array([links >> 32, links & 0xFFFFFFFF])
+
+
+def _to_corners(cells: np.ndarray, below: bool, right: bool) -> np.ndarray:
+    """Mark each marked cell's upper left corner and, if asked, those below and right of it."""
+    nodes = np.pad(cells, (0, 1))
+    if below:
+        nodes[1:, :-1] |= cells
+    if right:
+        nodes[:, 1:] |= nodes[:, :-1].copy()
+    return nodes

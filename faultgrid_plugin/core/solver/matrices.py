@@ -1,0 +1,48 @@
+"""Small sparse-matrix routines that the solver's parts share."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+
+def fixed_width(columns: np.ndarray, weights: np.ndarray, size: int) -> sparse.csr_matrix:
+    """Return the matrix with `size` columns whose rows hold the entries of two (m, k) arrays."""
+    count, width = columns.shape
+    starts = np.arange(count + 1, dtype=np.int32) * width
+    return sparse.csr_matrix((weights.ravel(), columns.ravel(), starts), shape=(count, size))
+
+
+def spread(matrix: sparse.csr_matrix, rows: np.ndarray, size: int) -> sparse.csr_matrix:
+    """Return a matrix of `size` rows that has `matrix` at the ascending `rows` and no more."""
+    starts = np.repeat(matrix.indptr, np.diff(rows, prepend=-1, append=size))
+    return sparse.csr_matrix((matrix.data, matrix.indices, starts), shape=(size, matrix.shape[1]))
+
+
+def squeeze(matrix: sparse.csr_matrix) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """Undo `spread`: return the rows that hold entries, and those rows alone."""
+    rows = np.flatnonzero(matrix.indptr[1:] != matrix.indptr[:-1])
+    starts = np.append(matrix.indptr[rows], matrix.indptr[-1:])
+    shape = (len(rows), matrix.shape[1])
+    return rows, sparse.csr_matrix((matrix.data, matrix.indices, starts), shape=shape)
+
+
+def used_columns(*matrices: sparse.csr_matrix) -> np.ndarray:
+    """Return the columns in which any of the matrices has an entry, in ascending order."""
+    used = np.zeros(matrices[0].shape[1], bool)
+    for matrix in matrices:
+        used[matrix.indices] = True
+    return np.flatnonzero(used)
+
+
+def factorise(matrix: sparse.spmatrix, shift: float) -> SuperLU:
+    """Factorise a symmetric semi-definite matrix, after raising its diagonal by a small share.
+
+    Hats that faults cut down to a few nodes can repeat one another, or hold no energy at all.
+    """
+    diagonal = matrix.diagonal()
+    floor = 1e-14 * diagonal.max(initial=0) or 1.0
+    raised = (matrix + sparse.diags(shift * np.abs(diagonal) + floor)).tocsr()
+    options = {"SymmetricMode": True}
+    return splu(raised.T, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)

@@ -1,0 +1,107 @@
+"""A level's operator: a stencil, with explicit rows wherever faults or edges change it."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..threads import chunks, each
+from .matrices import squeeze
+from .stencil import Stencil
+
+BLOCK = 140_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
+_local = threading.local()
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The unknowns of one level, and which of them are neighbours with no fault between.
+
+    Each lattice node has one unknown, in use where `live`. Extra unknowns follow them, at the flat
+    lattice `places` where faults split a node's hat. `east` and `south` join lattice unknowns, and
+    the (2, m) `links` join pairs that include an extra one.
+    """
+
+    live: np.ndarray
+    east: np.ndarray
+    south: np.ndarray
+    places: np.ndarray
+    links: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns, in use or not."""
+        return self.live.size + len(self.places)
+
+    def locate(self, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lattice row and column of each unknown."""
+        flat = unknowns.astype(np.int32)
+        extra = flat >= self.live.size
+        flat[extra] = self.places[flat[extra] - self.live.size]
+        row = flat // self.live.shape[1]
+        return row, flat - row * self.live.shape[1]
+
+
+@dataclass(frozen=True)
+class Bending:
+    """The energy's matrix: `stencil`, except in the ascending rows `odd`, which are `matrix`."""
+
+    stencil: Stencil
+    odd: np.ndarray
+    matrix: sparse.csr_matrix
+
+
+class Product:
+    """Multiplies by `bending` plus a sparse matrix, block by block on threads."""
+
+    def __init__(
+        self, mesh: Mesh, bending: Bending, explicit: sparse.csr_matrix, dtype: type
+    ) -> None:
+        """`explicit` is the square sum of the odd rows and whatever else is added."""
+        self._stencil = bending.stencil
+        self._inner = bending.stencil.reach, mesh.live.size - bending.stencil.reach
+        self._dtype = np.dtype(dtype)
+        rows, matrix = squeeze(explicit)
+        weights = matrix.data.astype(dtype, copy=False)
+        self.blocks = chunks(mesh.size, BLOCK if mesh.size > BLOCK else -(-mesh.size // 2))
+        if mesh.size < BLOCK and matrix.nnz < BLOCK:
+            self.blocks = [slice(0, mesh.size)]
+        self._parts = []
+        for block in self.blocks:
+            first, last = np.searchsorted(rows, (block.start, block.stop))
+            starts = matrix.indptr[first : last + 1]
+            held = slice(starts[0], starts[-1])
+            part = sparse.csr_matrix(
+                (weights[held], matrix.indices[held], starts - starts[0]),
+                shape=(last - first, mesh.size),
+            )
+            odd = bending.odd[slice(*np.searchsorted(bending.odd, (block.start, block.stop)))]
+            self._parts.append((block, odd - block.start, rows[first:last] - block.start, part))
+
+    def sweep(self, x: np.ndarray, use: Callable[[slice, np.ndarray], Any]) -> list[Any]:
+        """Call `use` with each block and its part of the product, which it may overwrite.
+
+        Rows that are not live hold rubbish.
+        """
+
+        def work(part: tuple[slice, np.ndarray, np.ndarray, sparse.csr_matrix]) -> Any:
+            block, odd, rows, matrix = part
+            if not hasattr(_local, "room"):
+                _local.room = np.empty((5, BLOCK + 16))
+            scratch = _local.room.view(self._dtype)
+            out = scratch[4, : block.stop - block.start]
+            start = min(max(block.start, self._inner[0]), block.stop)
+            stop = max(min(block.stop, self._inner[1]), start)
+            out[: start - block.start] = out[stop - block.start :] = 0
+            if stop > start:
+                inner = out[start - block.start : stop - block.start]
+                self._stencil.apply(x, start, inner, scratch)
+            out[odd] = 0
+            out[rows] += matrix @ x
+            return use(block, out)
+
+        return each(work, self._parts)

@@ -1,0 +1,61 @@
+"""One pool of threads. numpy and scipy release the GIL, and QGIS cannot start processes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, Callable, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Beyond a few threads, passes over memory wait for the memory and for the GIL.
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+THREADS = min(_CORES or 1, 4)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return the pool of a process: a forked worker does not inherit its parent's threads."""
+    return ThreadPoolExecutor(max(THREADS - 1, 1), "faultgrid")
+
+
+def each(work: Callable[[T], R], items: Sequence[T], check: Callable[[], Any] = int) -> list[R]:
+    """Return `work` of each item, shared among threads. This thread calls `check` as it goes."""
+    results: list[Any] = [None] * len(items)
+    waiting = list(range(len(items)))[::-1]
+
+    def drain(check: Callable[[], Any] = int) -> None:
+        try:
+            while True:
+                try:
+                    number = waiting.pop()
+                except IndexError:
+                    return
+                results[number] = work(items[number])
+                check()
+        finally:
+            waiting.clear()
+
+    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(THREADS, len(items)) - 1)]
+    try:
+        drain(check)
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return results
+
+
+def start(work: Callable[..., R], *arguments: Any) -> Callable[[], R]:
+    """Begin `work` on an idle thread. Call what this returns, once, to get the result."""
+    future: Future[R] = _pool(os.getpid()).submit(work, *arguments)
+    return lambda: work(*arguments) if future.cancel() else future.result()
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Split a range into nearly equal slices of at most `size`."""
+    pieces = -(-count // max(size, 1))
+    return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
