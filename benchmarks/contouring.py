@@ -38,7 +38,7 @@ def main() -> None:
     print(f"{'':10} {'CPU s':>8} {'drawn km':>10} {'false km':>10}")
 
     start = time.process_time()
-    contours = contour_grid(grid, horizon.faults, INTERVAL)
+    contours = contour_grid(grid, horizon.faults, INTERVAL, snap=0)
     seconds = time.process_time() - start
     lines = [np.insert(np.array(c.line.coords), 2, c.level, axis=1) for c in contours]
     score("FaultGrid", seconds, horizon, lines)

@@ -87,7 +87,7 @@ def test_a_dome_gives_closed_circles():
 def test_crossing_faults_with_tips_give_true_contours_that_never_cross_them():
     horizon, spec = FoldedHorizon(12), GridSpec.from_bounds(0, 0, SIDE, SIDE, 50)
     grid = sampled(lambda x, y: horizon(np.c_[x.ravel(), y.ravel()]).reshape(x.shape), spec)
-    contours = contour_grid(grid, horizon.faults, 10)
+    contours = contour_grid(grid, horizon.faults, 10, snap=0)
     faults = MultiLineString(horizon.faults)
     misses = []
     for contour in contours:

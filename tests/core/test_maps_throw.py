@@ -31,7 +31,9 @@ def test_throw_that_dies_at_the_tips_is_followed():
     nodes = np.stack(np.meshgrid(spec.x, spec.y), axis=-1).reshape(-1, 2)
     misses = []
     for piece in measure_throw(Grid(horizon(nodes).reshape(spec.shape), spec), horizon.faults):
-        a, b = (np.array(piece.line.interpolate(t, True).coords[0]) for t in (0.499, 0.501))
+        a, b = (
+            np.array(piece.line.interpolate(t, normalized=True).coords[0]) for t in (0.499, 0.501)
+        )
         left = (b - a)[::-1] * (-1, 1)
         sides = horizon(np.array([a + left, a - left]))
         misses.append(piece.left - piece.right - (sides[0] - sides[1]))

@@ -17,7 +17,7 @@ from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
 from .marching import Strokes, joined, march
-from .rays import TOUCH, Barriers
+from .rays import TOUCH, FaultIndex
 from .surface import SidedSurface
 
 MAX_LEVELS = 10_000
@@ -122,10 +122,10 @@ def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndar
     return np.arange(np.ceil((low - spare - base) / interval), (high + spare - base) / interval)
 
 
-def _fit_to_faults(strokes: Strokes, barriers: Barriers) -> Strokes:
+def _fit_to_faults(strokes: Strokes, barriers: FaultIndex) -> Strokes:
     """Move ends from the chords onto the faults, and break strokes that cut a fault's corner."""
     ends, keys = strokes.ends.copy(), strokes.keys.copy()
-    loose = strokes.outward.any(axis=2)
+    loose = np.abs(strokes.outward).sum(axis=2) > 0
     stroke, end = np.nonzero(loose)
     inner, outer = ends[stroke, 1 - end], ends[stroke, end]
     # A fault lies within a cell of its chord. Keep the contour's heading if that meets it soon.

@@ -5,25 +5,28 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import ramps
+from ..gridding.barriers import subdivide
+from ..gridding.frame import as_pairs
 
 TOUCH = 1e-9  # cells: above rounding, and below the nudge that moves faults off nodes
 _BATCH = 50_000  # rays at a time, to bound memory
 
 
-class Barriers:
-    """Fault segments, indexed for ray casting."""
+class FaultIndex:
+    """Fault segments in and just round a grid, indexed for ray casting."""
 
     def __init__(self, segments: np.ndarray, shape: tuple[int, int]) -> None:
-        self._pieces, _ = _shortened(_clipped(segments, shape))
-        self._tree = cKDTree(self._pieces.mean(axis=1))
+        self._box = -2 - 2j, complex(*shape[::-1]) + 1 + 1j
+        start, end = (segments @ (1, 1j)).T
+        self._start, self._end, _ = subdivide(start, end, *self._box, 1)
+        self._tree = cKDTree(as_pairs((self._start + self._end) / 2))
 
     def meet(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the shares of the way at which each ray first and last touches a fault, or NaN."""
         first, last = np.full((2, len(starts)), np.nan)
-        for begin in range(0, len(starts) if len(self._pieces) else 0, _BATCH):
+        for begin in range(0, len(starts) if len(self._start) else 0, _BATCH):
             batch = slice(begin, begin + _BATCH)
-            ray, share = self._hits(np.stack([starts[batch], ends[batch]], axis=1))
+            ray, share = self._hits(starts[batch] @ (1, 1j), ends[batch] @ (1, 1j))
             np.fmin.at(first, ray + begin, share)
             np.fmax.at(last, ray + begin, share)
         return first, last
@@ -32,14 +35,14 @@ class Barriers:
         """Return the distance to the nearest fault, to within half a cell."""
         return self._tree.query(places)[0]
 
-    def _hits(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        bits, owner = _shortened(rays)
-        near = cKDTree(bits.mean(axis=1), balanced_tree=False).sparse_distance_matrix(
+    def _hits(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Pieces of at most a cell can cross only if their middles are within a cell.
+        a, b, owner = subdivide(starts, ends, *self._box, 1)
+        near = cKDTree(as_pairs((a + b) / 2), balanced_tree=False).sparse_distance_matrix(
             self._tree, 1 + 2 * TOUCH, output_type="ndarray"
         )
-        ray = owner[near["i"]]
-        a, b = (rays[ray] @ (1, 1j)).T
-        c, d = (self._pieces[near["j"]] @ (1, 1j)).T
+        ray, piece = owner[near["i"]], near["j"]
+        a, b, c, d = starts[ray], ends[ray], self._start[piece], self._end[piece]
         with np.errstate(divide="ignore", invalid="ignore"):
             turn = (np.conj(b - a) * (d - c)).imag
             on_ray = (np.conj(c - a) * (d - c)).imag / turn
@@ -48,22 +51,3 @@ class Barriers:
             hit &= (np.abs(on_ray - 0.5) - 0.5) * np.abs(b - a) <= TOUCH
             hit &= (np.abs(on_fault - 0.5) - 0.5) * np.abs(d - c) <= TOUCH
         return ray[hit], np.clip(on_ray[hit], 0, 1)
-
-
-def _clipped(segments: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Return the parts of segments in and just round a grid (Liang and Barsky, 1984)."""
-    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
-    box = np.array([(-2, -2), np.add(shape[::-1], 1)])
-    limits = (box[:, None] - start) / np.where(along == 0, TOUCH**2, along)
-    enter = np.maximum(limits.min(axis=0).max(axis=1), 0)
-    leave = np.minimum(limits.max(axis=0).min(axis=1), 1)
-    return (start[:, None] + np.c_[enter, leave][..., None] * along[:, None])[enter < leave]
-
-
-def _shortened(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return segments in pieces of at most one cell, and the segment that each came from."""
-    along = segments[:, 1] - segments[:, 0]
-    counts = np.maximum(np.ceil(np.hypot(*along.T)), 1).astype(int)
-    owner, step = ramps(counts)
-    shares = np.c_[step, step + 1] / counts[owner, None]
-    return segments[owner, :1] + shares[..., None] * along[owner, None], owner

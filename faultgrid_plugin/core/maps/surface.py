@@ -8,10 +8,12 @@ import numpy as np
 
 from ..checks import as_numbers
 from ..errors import FaultGridError
-from ..geometry import as_geometries, polylines, segments_of, single_parts
 from ..gridding.cuts import NUDGE, cut_grid, nodes_inside
+from ..gridding.faults import segments as segments_in
+from ..gridding.frame import Frame
+from ..gridding.survey import gather_breaks
 from ..raster import Grid
-from .rays import Barriers
+from .rays import FaultIndex
 
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # east, south, west, north, as (column, row)
 _BORROW = 3  # nodes: how far along a narrow block to look for a slope across it
@@ -43,17 +45,17 @@ class SidedSurface:
 
     def _cut(self, faults: Any, snap: float | None, blank_polygons: bool) -> None:
         shape = self.values.shape
-        segments = self.to_cells(segments_of(polylines(faults)))
+        breaks, _ = gather_breaks(Frame(self.spec), faults, (), (), None, snap)
+        segments = self.to_cells(segments_in(breaks))
         if blank_polygons:
-            parts = [part for fault in as_geometries(faults) for part in single_parts(fault)]
-            polygons = [polylines(part) for part in parts if part.geom_type == "Polygon"]
-            rings = [[self.to_cells(ring) for ring in rings] for rings in polygons if rings]
+            polygons = [item.paths for item in breaks if item.polygon]
+            rings = [[self.to_cells(ring[:, :2]) for ring in polygon] for polygon in polygons]
             self.values[nodes_inside(rings, shape)] = np.nan
         cuts, known = cut_grid(segments, shape), np.isfinite(self.values)
         self.open_east, self.open_south = np.zeros((2, *shape), bool)
         self.open_east[:, :-1] = known[:, :-1] & known[:, 1:] & ~cuts.x
         self.open_south[:-1] = known[:-1] & known[1:] & ~cuts.y
-        self.barriers = Barriers(segments + NUDGE, shape)
+        self.barriers = FaultIndex(segments + NUDGE, shape)
 
     def to_cells(self, xy: np.ndarray) -> np.ndarray:
         """Map coordinates to places."""
@@ -126,7 +128,7 @@ class SidedSurface:
             )
 
     def _slope(self, node: np.ndarray, way: np.ndarray, borrow: int = _BORROW) -> np.ndarray:
-        """Return the rise per cell along `STEPS[way]` from open edges, or the neighbours', or NaN."""
+        """Return the rise a cell along `STEPS[way]`: a node's own, its neighbours', or NaN."""
         values, step = self.values.ravel(), self._offsets[way]
         ahead, behind = self.is_open(node, way), self.is_open(node, (way + 2) % 4)
         with np.errstate(invalid="ignore"):

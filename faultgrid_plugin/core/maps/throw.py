@@ -20,7 +20,7 @@ _SAMPLES = np.array([1, 3, 5]) / 6  # the median of three shrugs off a junction
 _STAND_OFF = 1e-3  # cells: clear of the fault, by too little to matter
 _FAN = np.radians([0, -20, 20, -40, 40, -60, 60])  # ways across a fault polygon
 _REACHES = (4, 16, 64, 256, 1024)  # cells; short rays first, as most polygons are narrow
-_NO_THROW = 1e-6  # of the grid's relief: the precision of a Float32 raster
+_NO_THROW = 1e-6  # of the largest value: the precision of a Float32 raster
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class FaultPiece:
     """A stretch of fault number `fault` (from 0), and the surface's values on either side.
 
     Sides are as seen walking along `line`. `throw` is the size of the step, and `lower_side` is
-    "left", "right", or None where there is no step. Values are NaN where the grid has none.
+    "left", "right", or None where there is no step. Values are NaN where a side has none.
     """
 
     line: LineString
@@ -80,7 +80,7 @@ def measure_throw(
     for turn, share in ((1j, 0.75), (-1j, 1.0)):
         sides.append(_beside(surface, places, turn * headings, outline).reshape(len(lines), -1))
         report(share)
-    left, right = _median_station(*sides)
+    left, right = _medians(*sides)
 
     least = _NO_THROW * np.fmax.reduce(np.abs(surface.values), axis=None)
     rise = (left - right) if depths else (right - left)
@@ -131,12 +131,10 @@ def _beside(
     return values
 
 
-def _median_station(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each piece's two values at the station with the median step."""
-    step = right - left
-    piece = np.arange(len(step))
-    # Of two, the smaller step: that does not depend on the way in which the fault was drawn.
-    known = np.isfinite(step).sum(axis=1)
-    order = np.argsort(np.where(known[:, None] == 2, np.abs(step), step), axis=1)
-    station = order[piece, np.maximum(known - 1, 0) // 2]
-    return left[piece, station], right[piece, station]
+def _medians(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each piece's two values, from the median level and step of its stations."""
+    level, step = (
+        np.ma.median(np.ma.masked_invalid(each), axis=1).filled(np.nan)
+        for each in (left + right, right - left)
+    )
+    return (level - step) / 2, (level + step) / 2

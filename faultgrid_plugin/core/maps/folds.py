@@ -1,0 +1,80 @@
+"""The data as items that are held out whole, dealt into folds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..checks import as_numbers
+from ..errors import FaultGridError
+from ..geometry import as_geometries, paths_of, ramps, single_parts
+
+_FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
+_CONTOUR_STEP = 4  # pixels between checks along a contour
+_CONTOUR_CHECKS = 20_000  # in all; more would only fill the residual layer
+
+
+@dataclass(frozen=True)
+class Checks:
+    """Places where the data give a value. `item` counts the rows of xy, then the contours."""
+
+    xy: np.ndarray
+    z: np.ndarray
+    item: np.ndarray
+
+
+def contour_checks(contours: Sequence[Any], pixel: float, first_item: int) -> Checks:
+    """Return evenly spaced places along contours, clear of their ends, which lie on faults."""
+    paths, items = [], []
+    for item, (line, level) in enumerate(contours, first_item):
+        for part in single_parts(as_geometries(line, "contours")[0] if line is not None else None):
+            for path in paths_of(part, "contours"):
+                if level is not None:
+                    path = np.c_[path[:, :2], np.full(len(path), as_numbers(level, "A level"))]
+                if path.shape[1] == 3 and np.isfinite(path).all():
+                    paths.append(path)
+                    items.append(item)
+    runs = [np.r_[0, np.cumsum(np.hypot(*np.diff(path[:, :2], axis=0).T))] for path in paths]
+    step = max(_CONTOUR_STEP * pixel, sum(run[-1] for run in runs) / _CONTOUR_CHECKS)
+    counts = np.array([np.ceil(run[-1] / step) for run in runs], int)
+    places = [np.empty((0, 3))]
+    for path, run, count in zip(paths, runs, counts):
+        stations = (np.arange(count) + 0.5) * run[-1] / count
+        places.append(np.stack([np.interp(stations, run, column) for column in path.T], axis=1))
+    xyz = np.concatenate(places)
+    return Checks(xyz[:, :2], xyz[:, 2], np.array(items, int)[ramps(counts)[0]])
+
+
+def deal(checks: Checks, rows: int, folds: int | None) -> np.ndarray:
+    """Return each check's fold, whatever the order of the data. Items from `rows` on are lines.
+
+    Points are dealt out in spatial order and lines in order of level, so that neighbours are seldom
+    held out together. Repeats of a point or a line share a fold: else each would predict the other.
+    """
+    is_point = checks.item < rows
+    places, place = np.unique(checks.xy[is_point] @ (1, 1j), return_inverse=True)
+    turn = np.empty(len(places), int)
+    turn[cKDTree(np.c_[places.real, places.imag], leafsize=1).indices] = np.arange(len(places))
+
+    _, line, counts = np.unique(checks.item[~is_point], return_inverse=True, return_counts=True)
+    columns = (checks.z[~is_point], *checks.xy[~is_point].T)
+    middles = np.stack([np.bincount(line, column) / counts for column in columns], axis=1)
+    lines, line_turn = np.unique(middles.astype(np.float32), axis=0, return_inverse=True)
+
+    items = len(places) + len(lines)
+    if items < 3:
+        raise FaultGridError(
+            f"Cross-validation needs at least 3 separate points or lines, and there are {items}."
+        )
+    if folds is None:
+        folds = 10 if items < _FEW_ITEMS else 5
+    elif not isinstance(folds, (int, np.integer)) or folds < 2:
+        raise FaultGridError(f"The number of folds must be a whole number from 2, not {folds!r}.")
+    turns = np.empty(len(is_point), int)
+    turns[is_point] = turn[place]
+    turns[~is_point] = len(places) + line_turn.ravel()[line]
+    return turns % min(folds, items)

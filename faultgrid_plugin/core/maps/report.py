@@ -1,0 +1,236 @@
+"""A cross-validation as one HTML page, with no scripts and nothing to fetch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Callable
+
+import numpy as np
+
+from ..geometry import polylines, segments_of
+from .contour import contour_grid
+from .rays import FaultIndex
+from .residuals import item_medians, root_mean_square
+from .svg import Plot, number
+
+if TYPE_CHECKING:
+    from .validate import Validation
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#b4b4b4"
+_LISTED = 15
+_MOST_DOTS = 4000  # a plot; keeps the page near half a megabyte
+_BINS = 31
+_DISTANCE_CLASSES = 5
+_SAME = 0.05  # RMSEs closer than this share differ by less than another deal of the folds does
+
+_STYLE = """
+body{font:15px/1.45 sans-serif;color:#222;background:#fff;max-width:980px;margin:2em auto;
+padding:0 1em}h1{font-size:1.6em}h2{font-size:1.2em;margin-top:1.8em}
+table{border-collapse:collapse}th,td{padding:.25em .8em;text-align:right;
+border-bottom:1px solid #ddd}.names tr>:first-child,.facts td{text-align:left}
+figure{display:inline-block;vertical-align:top;margin:.5em 1em .5em 0}
+figcaption{font-size:.87em;color:#555;max-width:440px;margin-left:20px}.lead{font-size:1.15em}
+"""
+
+
+def html_report(
+    result: Validation,
+    title: str,
+    facts: Mapping[str, str],
+    name_of: Callable[[int], str],
+    to_map: Callable[[np.ndarray], np.ndarray],
+) -> str:
+    """Return the page for `Validation.report`."""
+    worst, misses = _worst(result)
+    distance = _fault_distance(result)
+    spec = result.grid.spec
+    about = {
+        **facts,
+        "Grid": f"{spec.columns:,} × {spec.rows:,} pixels",
+        "Tension": number(result.grid.tension, 2),
+        "Checks": f"{np.isfinite(result.predicted).sum():,} in {len(np.unique(result.fold))} folds",
+    }
+    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
+    body = [
+        f"<h1>{escape(title)}</h1>",
+        f'<p class="lead">{_verdict(result)}</p>',
+        _scores(result),
+        "<p>Each point, or whole contour line, was left out in turn with the rest of its fold, and "
+        "predicted from the other data. A residual is the measured value minus that prediction, in "
+        "the units of the data. Far from any data the map is less certain than this.</p>",
+        "<h2>Points most likely to be wrong</h2>",
+        "<p>A suspect misses by far more than its neighbours and than the data as a whole. Check "
+        "its value, its position and its side of the fault; a row of suspects may be a fault that "
+        "is not mapped. A contour line is listed once, by its median residual.</p>",
+        _listing(result, worst, misses, name_of, to_map),
+        "<h2>Where the map misses</h2>",
+        _residual_map(result, worst, to_map),
+        "<h2>How it misses</h2>",
+        _scatter(result),
+        _histogram(result),
+        "" if distance is None else _by_distance(result, distance),
+        "<h2>This run</h2>",
+        _table([], list(about.items()), "facts"),
+        f"<h2>Warnings</h2><ul>{warnings}</ul>" if warnings else "",
+    ]
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"/>'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n"
+        + "\n".join(body)
+        + "\n</body></html>\n"
+    )
+
+
+def _verdict(result: Validation) -> str:
+    rmse, plain = result.rmse, result.rmse_without_faults
+    if plain is None:
+        return f"The RMSE at held-out data is <b>{number(rmse)}</b>. No faults were given."
+    text = (
+        f"The RMSE at held-out data is <b>{number(rmse)}</b> with the faults and "
+        f"<b>{number(plain)}</b> without them. "
+    )
+    if abs(rmse - plain) <= max(_SAME * plain, 1e-9 * np.abs(result.z).max()):
+        return text + "The faults make little difference to the predictions."
+    if rmse < plain:
+        return text + f"The faults remove {1 - rmse / plain:.0%} of the error."
+    return text + "The faults make it worse: check their positions, and blocks with few data."
+
+
+def _table(head: Sequence[str], rows: Sequence[Sequence[str]], kind: str = "names") -> str:
+    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in head)] if head else []
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    return f'<table class="{kind}">' + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
+
+
+def _series(result: Validation) -> list[tuple[str, np.ndarray, str]]:
+    """Return the name, residuals and colour of each kind of grid."""
+    plain = result.residual_without_faults
+    if plain is None:
+        return [("Without faults", result.residual, _BLUE)]
+    return [("With faults", result.residual, _BLUE), ("Without faults", plain, _GREY)]
+
+
+def _scores(result: Validation) -> str:
+    rows = []
+    for name, residual, _ in _series(result):
+        size = np.abs(residual)
+        scores = [root_mean_square(residual), np.nanmean(size), np.nanmean(residual)]
+        rows.append([name, *map(number, [*scores, *np.nanpercentile(size, [50, 90, 100])])])
+    return _table(["", "RMSE", "Mean miss", "Bias", "Half within", "90% within", "Largest"], rows)
+
+
+def _worst(result: Validation) -> tuple[np.ndarray, np.ndarray]:
+    """Return a check and the residual for each item to list: suspects first, then by size."""
+    middle, misses = item_medians(result.item, result.residual)
+    order = np.lexsort((-np.abs(misses), ~result.suspect[middle]))[:_LISTED]
+    return middle[order], misses[order]
+
+
+def _listing(
+    result: Validation,
+    worst: np.ndarray,
+    misses: np.ndarray,
+    name_of: Callable[[int], str],
+    to_map: Callable[[np.ndarray], np.ndarray],
+) -> str:
+    decimals = max(2 - math.floor(math.log10(result.grid.spec.dy)), 0)  # a hundredth of a pixel
+    rows = [
+        [
+            f"{rank}. {name_of(int(result.item[check]))}",
+            *(f"{coordinate:.{decimals}f}" for coordinate in place),
+            number(result.z[check], 6),
+            number(result.z[check] - miss, 6),
+            number(miss),
+            "suspect" if result.suspect[check] else "",
+        ]
+        for rank, (check, place, miss) in enumerate(zip(worst, to_map(result.xy[worst]), misses), 1)
+    ]
+    return _table(["Point or line", "X", "Y", "Measured", "Predicted", "Residual", ""], rows)
+
+
+def _shown(result: Validation) -> np.ndarray:
+    """Return the checks to plot: all of a few; else the largest misses, and a sample."""
+    known = np.flatnonzero(np.isfinite(result.predicted))
+    largest = known[np.argsort(np.abs(result.residual[known]))[-_MOST_DOTS // 20 :]]
+    return np.union1d(known[:: len(known) // _MOST_DOTS + 1], largest)
+
+
+def _figure(plot: Plot, caption: str) -> str:
+    return f"<figure>{plot.svg(caption)}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def _residual_map(
+    result: Validation, worst: np.ndarray, to_map: Callable[[np.ndarray], np.ndarray]
+) -> str:
+    bounds = result.grid.spec.bounds
+    corners = to_map(np.reshape(bounds, (2, 2))).ravel().tolist()
+    plot = Plot.of_map(bounds, 940, 760, corners)
+    contours = polylines([contour.line for contour in contour_grid(result.grid, result.faults)])
+    plot.lines(map(to_map, contours), "#ccc", 0.7)
+    plot.lines(map(to_map, polylines(result.faults)), "#000", 1.4)
+    shown = _shown(result)
+    residual = result.residual[shown]
+    largest = np.abs(residual).max()
+    radius = 1 + 6 * np.sqrt(np.abs(residual) / (largest or 1))
+    for colour, which in ((_ORANGE, residual > 0), (_BLUE, residual <= 0)):
+        plot.dots(to_map(result.xy[shown[which]]), colour, radius[which])
+    plot.tags(to_map(result.xy[worst[::-1]]), map(str, range(len(worst), 0, -1)))
+    return _figure(
+        plot,
+        "Orange: measured is more than predicted. Blue: less. The largest disc is a miss of "
+        f"{number(largest)}. Numbers refer to the list.",
+    )
+
+
+def _scatter(result: Validation) -> str:
+    pairs = np.c_[result.z, result.predicted][_shown(result)]
+    margin = 0.03 * np.ptp(pairs)
+    limits = (pairs.min() - margin, pairs.max() + margin)
+    plot = Plot(limits, limits, ("Measured", "Predicted"))
+    plot.lines([np.c_[limits, limits]], "#888")
+    plot.dots(pairs, _BLUE, 2)
+    return _figure(plot, "Predicted against measured. A perfect map puts every point on the line.")
+
+
+def _paired_bars(
+    plot: Plot, edges: np.ndarray, heights: list[np.ndarray], colours: list[str]
+) -> None:
+    width = 0.9 * np.diff(edges) / len(heights)
+    for k, (height, colour) in enumerate(zip(heights, colours)):
+        plot.bars(edges[:-1] + k * width, edges[:-1] + (k + 1) * width, height, colour)
+
+
+def _histogram(result: Validation) -> str:
+    series = _series(result)
+    reach = max(np.nanpercentile(np.abs(residual), 95) for _, residual, _ in series) or 1.0
+    edges = np.linspace(-reach, reach, _BINS + 1)
+    counts = [np.histogram(residual.clip(-reach, reach), edges)[0] for _, residual, _ in series]
+    plot = Plot((-reach, reach), (0, 1.05 * np.max(counts)), ("Residual", "Checks"))
+    _paired_bars(plot, edges, counts, [colour for *_, colour in series])
+    key = " Blue: with the faults. Grey: without." if len(series) > 1 else ""
+    return _figure(plot, f"Residuals; the end bars hold all that lie beyond them.{key}")
+
+
+def _fault_distance(result: Validation) -> np.ndarray | None:
+    """Return each check's distance to a fault in pixels, or None if no fault is on the grid."""
+    spec = result.grid.spec
+    barriers = FaultIndex(spec.to_cells(segments_of(polylines(result.faults))), spec.shape)
+    distance = barriers.distance(spec.to_cells(result.xy))
+    return distance if np.isfinite(distance).all() else None
+
+
+def _by_distance(result: Validation, distance: np.ndarray) -> str:
+    classes = np.array_split(np.argsort(distance), _DISTANCE_CLASSES)
+    series = _series(result)
+    errors = [
+        np.nan_to_num([root_mean_square(residual[members]) for members in classes])
+        for _, residual, _ in series
+    ]
+    plot = Plot(
+        (0, 100), (0, 1.05 * np.max(errors)), ("Checks, nearest to a fault first (%)", "RMSE")
+    )
+    _paired_bars(plot, np.linspace(1, 101, len(classes) + 1), errors, [c for *_, c in series])
+    return _figure(plot, "Error near to and far from faults. Blue: with the faults. Grey: without.")

@@ -1,0 +1,177 @@
+"""Cross-validation: how well the map predicts data that it was not given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+
+from ..checks import as_points
+from ..errors import FaultGridError
+from ..geometry import as_geometries, polylines
+from ..gridding.points import grid_points
+from ..progress import Callback, Progress
+from ..raster import Grid, GridSpec
+from .folds import Checks, contour_checks, deal
+from .report import html_report
+from .residuals import root_mean_square, suspects
+from .surface import SidedSurface
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """One entry a check: each point in the grid, then places along each contour.
+
+    `item` is the row of `xy`, or `len(xy)` plus the contour's number. `predicted` comes from a grid
+    made without that check's `fold`, and is NaN where that grid has no value. The figures without
+    faults are None if there are no faults. `suspect` marks items that miss by far more than both
+    their neighbours and the data as a whole. `grid` is the map made from all the data.
+    """
+
+    xy: np.ndarray
+    z: np.ndarray
+    item: np.ndarray
+    fold: np.ndarray
+    predicted: np.ndarray
+    predicted_without_faults: np.ndarray | None
+    suspect: np.ndarray
+    grid: Grid
+    faults: list[Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def residual(self) -> np.ndarray:
+        """Measured minus predicted."""
+        return self.z - self.predicted
+
+    @property
+    def residual_without_faults(self) -> np.ndarray | None:
+        """Measured minus predicted with no faults, at the checks that `residual` has."""
+        if self.predicted_without_faults is None:
+            return None
+        return np.where(np.isnan(self.predicted), np.nan, self.z - self.predicted_without_faults)
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square of the residuals."""
+        return root_mean_square(self.residual)
+
+    @property
+    def rmse_without_faults(self) -> float | None:
+        """The same for grids that ignore the faults."""
+        residual = self.residual_without_faults
+        return None if residual is None else root_mean_square(residual)
+
+    def report(
+        self,
+        title: str = "Cross-validation",
+        *,
+        facts: Mapping[str, str] | None = None,
+        name_of: Callable[[int], str] = "Item {}".format,
+        to_map: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> str:
+        """Return a self-contained HTML page: the scores, plots, and the data most in doubt.
+
+        `facts` are extra rows for the table of settings, and `name_of` gives an item's name; both
+        are shown as plain text. `to_map` converts positions that were projected to be gridded.
+        """
+        return html_report(self, title, facts or {}, name_of, to_map)
+
+
+def cross_validate(
+    xy: Any,
+    z: Any,
+    spec: GridSpec,
+    faults: Any = (),
+    folds: int | None = None,
+    *,
+    contours: Any = (),
+    progress: Callback = None,
+    **settings: Any,
+) -> Validation:
+    """Grid the data once a fold, with and without the faults, and predict what was held out.
+
+    `contours` and `settings` are those of `grid_points`. Contours are held out by whole lines.
+    `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension is chosen
+    once from all the data, and once more for the grids without faults.
+    """
+    xy, z, finite = as_points(xy, z)
+    faults, contours = as_geometries(faults), list(contours)
+    for name in ("creases", "boundary"):  # they are read once a fold, so must not be iterators
+        settings[name] = as_geometries(settings.get(name), name)
+    along = contour_checks(contours, max(spec.dx, spec.dy), len(z))
+    checks = Checks(
+        np.r_[xy[finite], along.xy],
+        np.r_[z[finite], along.z],
+        np.r_[np.flatnonzero(finite), along.item],
+    )
+    fold = deal(checks, len(z), folds)
+    item_fold = np.full(len(z) + len(contours), -1)
+    item_fold[checks.item] = fold
+    cells = spec.to_cells(checks.xy)
+    inside = ((cells >= -0.5) & (cells <= np.array(spec.shape[::-1]) - 0.5)).all(axis=1)
+    if not inside.any():
+        raise FaultGridError("None of the data lie in the extent. Widen it, or leave it empty.")
+    checks, fold = Checks(checks.xy[inside], checks.z[inside], checks.item[inside]), fold[inside]
+
+    def predict(breaks: list[Any], report: Progress, **chosen: Any) -> tuple[Grid, np.ndarray]:
+        turns = np.unique(fold)
+        steps = np.linspace(0, 1, len(turns) + 2)
+        parts = [report.part(start, end) for start, end in zip(steps, steps[1:])]
+        whole = grid_points(xy, z, spec, breaks, contours=contours, progress=parts[0], **chosen)
+        chosen["tension"] = whole.tension
+        predicted = np.empty(len(fold))
+        for turn, part in zip(turns, parts[1:]):
+            kept, kept_lines = np.split(item_fold != turn, [len(z)])
+            lines = [contour for contour, keep in zip(contours, kept_lines) if keep]
+            grid = grid_points(
+                xy[kept], z[kept], spec, breaks, contours=lines, progress=part, **chosen
+            )
+            predicted[fold == turn] = _read(
+                grid, breaks, chosen.get("snap"), checks.xy[fold == turn]
+            )
+        return whole, predicted
+
+    report, faulted = Progress(progress), bool(polylines(faults))
+    grid, predicted = predict(faults, report.part(0, 0.6 if faulted else 1), **settings)
+    if np.isnan(predicted).all():
+        raise FaultGridError(
+            "Every held-out point falls where the grid is blanked. Raise the largest distance from "
+            "the data, or check the boundary."
+        )
+    plain = None
+    if faulted:
+        plain = predict([], report.part(0.6, 1), **{**settings, "throws": None})[1]
+
+    unchecked = (
+        (np.count_nonzero(~inside), "lie outside the extent"),
+        (np.count_nonzero(np.isnan(predicted)), "fall where the grid is blanked"),
+    )
+    notes = [
+        f"{n:,} of {len(inside):,} points {why}, and were not checked." for n, why in unchecked if n
+    ]
+    suspect = suspects(checks, checks.z - predicted)
+    report(1)
+    return Validation(
+        checks.xy,
+        checks.z,
+        checks.item,
+        fold,
+        predicted,
+        plain,
+        suspect,
+        grid,
+        faults,
+        (*grid.warnings, *notes),
+    )
+
+
+def _read(grid: Grid, faults: list[Any], snap: float | None, xy: np.ndarray) -> np.ndarray:
+    """Return the grid's values at points; one on a fault, which has no side, gets its pixel's."""
+    surface = SidedSurface(grid, faults, snap, blank_polygons=False)
+    values = surface.at(surface.to_cells(xy))
+    last = np.array(grid.spec.shape[::-1]) - 1
+    column, row = np.rint(grid.spec.to_cells(xy)).astype(int).clip(0, last).T
+    return np.where(np.isnan(values), grid.values[row, column], values)
