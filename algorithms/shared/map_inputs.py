@@ -13,7 +13,6 @@ from .shapes import Shapes, read_shapes
 from .text import tr
 
 MORE_FAULTS = "MORE_FAULTS"
-BAND = "BAND"
 
 _NAMING = re.compile("name|well|hole|uwi|label|station", re.IGNORECASE)
 
@@ -36,10 +35,10 @@ def surface() -> Any:
 
 def surface_options() -> list[Any]:
     """Declare BAND, MORE_FAULTS and SNAP_DISTANCE, which go with `surface`."""
+    band = declare.band()
+    band.setFlags(band.flags() | band.Flag.FlagOptional)  # else QGIS ignores its default
     return [
-        declare.number(
-            BAND, tr("Band"), tr("The band to read."), 1, least=1, whole=True, advanced=True
-        ),
+        band,
         more_faults(),
         declare.distance(
             SNAP_DISTANCE,

@@ -1,0 +1,102 @@
+"""faultgrid:throw"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..faultgrid_plugin.core.maps.throw import measure_throw
+from .shared import parameters as declare
+from .shared.base import Algorithm
+from .shared.gridding import SNAP_DISTANCE
+from .shared.job import Job
+from .shared.map_inputs import naming_field, read_fault_layers, surface, surface_options
+from .shared.parameters import OUTPUT
+from .shared.rasters import open_raster
+from .shared.text import tr
+from .shared.vector_output import write_shapes
+
+DEPTHS = "DEPTHS"
+LENGTH = "LENGTH"
+
+
+class ThrowAlgorithm(Algorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "throw"}
+
+    def displayName(self) -> str:
+        return tr("Measure fault throw")
+
+    def tags(self) -> list[str]:
+        return tr("throw,displacement,offset,downthrown,ticks,hanging wall").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Cuts each fault into pieces that carry the throw and the lower side, and draws them "
+            "ticked on that side.\n"
+            "Each side of the surface is carried to the fault along its own slope, so dip is not "
+            "taken for throw. A fault polygon is measured from wall to wall. Left and right are as "
+            "seen along the line's direction."
+        )
+
+    def declare(self) -> list[Any]:
+        return [
+            surface(),
+            declare.faults(optional=False),
+            declare.flag(
+                DEPTHS,
+                tr("Values are depths (larger is lower)"),
+                tr(
+                    "Tick this for depths or times that grow downwards, so that the downthrown "
+                    "side is the one with the larger values. Leave it off for elevations."
+                ),
+            ),
+            declare.distance(
+                LENGTH,
+                tr("Length of a piece"),
+                tr("At least a pixel. Without it, a fiftieth of the raster's longer side."),
+                advanced=True,
+            ),
+            *surface_options(),
+            declare.vector_output(
+                OUTPUT,
+                tr("Fault throw"),
+                tr("Lines with fault (its row), name, throw, lower_side, z_left and z_right."),
+                declare.LINES,
+            ),
+        ]
+
+    def execute(self, job: Job) -> dict[str, Any]:
+        raster = open_raster(job)
+        frame = raster.lattice.frame
+        shapes, rows = [], []
+        names: list[str | None] = []
+        before = 0  # the second layer's rows count on from the first's
+        for layer in read_fault_layers(job, frame):
+            field = naming_field(layer.table)
+            shapes += layer.shapes
+            rows += (before + layer.rows + 1).tolist()
+            names += layer.text(field) if field else [None] * len(layer.shapes)
+            before += len(layer.table or ())
+        pieces = measure_throw(
+            raster.grid(),
+            shapes,
+            job.number(LENGTH),
+            depths=job.flag(DEPTHS),
+            snap=job.number(SNAP_DISTANCE),
+            progress=job.progress.part(0.1, 0.9),
+        )
+        throw = np.array([piece.throw for piece in pieces], float)
+        if np.isfinite(throw).any():
+            job.info(tr("The largest throw is {:.4g}.").format(np.nanmax(throw)))
+        elif shapes:
+            job.warn(tr("No fault has the surface on both sides. Check the extent and the CRS."))
+        columns = {
+            "fault": np.array([rows[piece.fault] for piece in pieces], int),
+            "name": np.array([names[piece.fault] for piece in pieces], object),
+            "throw": throw,
+            "lower_side": np.array([piece.lower_side for piece in pieces], object),
+            "z_left": np.array([piece.left for piece in pieces], float),
+            "z_right": np.array([piece.right for piece in pieces], float),
+        }
+        return {OUTPUT: write_shapes(job, OUTPUT, frame, [piece.line for piece in pieces], columns)}

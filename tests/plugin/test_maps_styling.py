@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from faultgrid.algorithms import styling
+from plugin_helpers import Log, line_layer, write_raster
+from qgis.core import (
+    QgsApplication,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsProcessingOutputLayerDefinition,
+    QgsRasterLayer,
+    QgsRectangle,
+)
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import qGray
+
+RAMP = np.tile(np.arange(5.0, 200, 10), (20, 1))
+
+
+def grey_picture(layer):
+    """200 pixels a side, one a metre, north up."""
+    settings = QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setDestinationCrs(layer.crs())
+    settings.setOutputSize(QSize(200, 200))
+    settings.setOutputDpi(200)
+    settings.setExtent(QgsRectangle(0, 0, 200, 200))
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    return np.array([[qGray(image.pixel(x, y)) for x in range(200)] for y in range(200)])
+
+
+@pytest.mark.parametrize("style", ["faults", "throw"])
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_ticks_are_on_the_lower_side(style, side):
+    layer = line_layer("LineString(100 0, 100 200)", lower_side=[side], throw=[5.0])
+    styling.apply(layer, style)
+    inked = grey_picture(layer) < 128
+    assert (inked[:, :93].any(), inked[:, 107:].any()) == (side == "left", side == "right")
+
+
+@pytest.mark.parametrize(("style", "way"), [("surface", 1), ("depths", -1)])
+def test_the_ramp_grows_lighter_upwards(tmp_path, style, way):
+    layer = QgsRasterLayer(str(write_raster(tmp_path / "ramp.tif", RAMP)))
+    styling.apply(layer, style)
+    assert (way * np.diff(grey_picture(layer)[100, 5::10]) > 0).all()
+
+
+def test_results_load_styled_from_the_toolbox(run, project, tmp_path):
+    from processing.gui.Postprocessing import handleAlgorithmResults  # on the path once QGIS runs
+
+    output = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+    result = run("contour", INPUT=write_raster(tmp_path / "ramp.tif", RAMP), OUTPUT=output)
+    algorithm = QgsApplication.processingRegistry().algorithmById("faultgrid:contour")
+    assert handleAlgorithmResults(algorithm, result.context, Log())
+    (layer,) = project.mapLayers().values()
+    assert layer.labelsEnabled()
+    assert layer.renderer().type() == "RuleRenderer"
+
+
+def test_every_style_that_an_algorithm_names_exists():
+    provider = QgsApplication.processingRegistry().providerById("faultgrid")
+    named = {style for algorithm in provider.algorithms() for style in algorithm.STYLES.values()}
+    assert {"surface", "contours", "faults"} <= named <= set(styling.STYLES)
