@@ -86,10 +86,10 @@ def starts_bln(rows: list[str]) -> bool:
     match = BLN_HEADER.fullmatch(rows[0]) if rows else None
     if not match:
         return False
-    if not match[3] or match[3].startswith('"'):
-        return True
-    first, *second = (len(_NUMBER.findall(row)) for row in rows[:2])
-    return bool(match[2]) and (first <= 2 or second < [first])
+    first, *second = (len(_NUMBER.findall(re.sub(r'"[^"]*"', "", row))) for row in rows[:2])
+    if not match[2]:
+        return first == 1 and (match[3] or '"').startswith('"')
+    return first <= 2 or (bool(second) and second[0] < first)  # some programs add the bounds
 
 
 def _uncommented(text: str) -> str:

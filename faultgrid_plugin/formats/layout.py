@@ -106,7 +106,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
         gapped = [cells for cells in gapped if len(cells) == len(names)]
         if len(_numeric_columns(gapped, len(names), SPACES)) == len(names) - 1:
             body = gapped
-    if body and all(len(_trimmed(cells)) > len(names) for cells in body):
+    if body and all(_count_numbers(cells[len(names) :]) for cells in body):
         cure = "Save it with decimal points, or" if delimiter == "," else "Name every column, or"
         raise FaultGridError(
             f"Its header names {len(names)} columns but its rows have {width} cells. {cure} "
@@ -159,15 +159,15 @@ def _distinct(names: Sequence[str]) -> tuple[str, ...]:
     """Name blank columns as QGIS does, and number repeated names."""
     _check_width(len(names))
     names = [" ".join(name.split()) for name in names]
-    repeats = Counter(names)
-    seen: dict[str, None] = {}
+    repeats = Counter(name.casefold() for name in names)  # as layers' fields are compared
+    seen: dict[str, str] = {}
     for column, name in enumerate(names, 1):
-        if not name or repeats[name] > 1:
+        if not name or repeats[name.casefold()] > 1:
             name = f"{name or 'field'}_{column}"
-        while name in seen:
+        while name.casefold() in seen:
             name += "_"
-        seen[name] = None
-    return tuple(seen)
+        seen[name.casefold()] = name
+    return tuple(seen.values())
 
 
 def _find_delimiter(lines: Sequence[str]) -> str:

@@ -6,7 +6,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -79,11 +78,12 @@ def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = N
         joined = "".join(values)
     # float() would take the well "15_9" for 159.
     if "_" not in joined and not (decimal in (",", UNCLEAR) and "." in joined):
-        with suppress(ValueError):
-            plain = [v.replace(",", ".") for v in values] if decimal == "," else values
-            return finite(np.array([float(v or "nan") for v in plain], float))
+        plain = [text.replace(",", ".") for text in values] if decimal == "," else values
+        numbers = finite(np.fromiter(map(_float, plain), float, len(plain)))
+        if not any(is_number(values[i]) for i in np.flatnonzero(np.isnan(numbers)).tolist()):
+            return numbers
     numbers = np.array([_parse(text) for text in values], float)
-    unsure = [(i, _tidy(values[i])) for i in np.flatnonzero(numbers == math.inf)]
+    unsure = [(i, _tidy(values[i])) for i in np.flatnonzero(numbers == math.inf).tolist()]
     if unsure:
         decimal = decimal_mark(values) or decimal
     for i, text in unsure:
@@ -118,6 +118,13 @@ def finite(numbers: np.ndarray) -> np.ndarray:
 def unambiguous(number: str) -> str:
     """Spell a number that is known to have a decimal point so that it cannot be misread."""
     return number + "0" if _EITHER.fullmatch(number) else number
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def _as_text(value: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -63,20 +64,49 @@ def table_points(
     null: float | None = None,
 ) -> TablePoints:
     """Find a table's X, Y and Z, and keep the rows that have all three."""
+    x, y = xy_columns(table, x_field, y_field)
+    fields = (x, y, z_column(table, x, y, z_field))
+    rows, columns, messages = usable_rows(table, fields, null)
+    return TablePoints(np.column_stack(columns[:2]), columns[2], rows, fields, tuple(messages))
+
+
+def xy_columns(table: Table, x_field: str | None, y_field: str | None) -> tuple[str, str]:
+    """Return a table's X and Y columns."""
     if not len(table):
         raise FaultGridError("The table has a header but no rows. Export it again with its data.")
+    return find_xy(table.names, *(name and table.find(name) for name in (x_field, y_field)))
+
+
+def z_column(table: Table, x: str, y: str, z_field: str | None) -> str:
+    """Return a table's Z column."""
+    if z_field:
+        return table.find(z_field)
+    numeric = table.numeric_names
+    depths = list(filter(means_z, numeric))
+    if not depths:
+        # One named as a depth counts even where text hides its numbers: the error then says so.
+        return find_z([*numeric, *filter(means_z, table.names)], (x, y))
+    try:
+        return find_z(numeric, (x, y))
+    except FaultGridError:
+        # A layer saved as CSV has its Z twice: from the geometry and from the field.
+        first = table.numbers(depths[0])
+        if all(np.array_equal(first, table.numbers(name), equal_nan=True) for name in depths[1:]):
+            return depths[0]
+        raise
+
+
+def usable_rows(
+    table: Table, fields: Sequence[str], null: float | None
+) -> tuple[np.ndarray, list[np.ndarray], list[str]]:
+    """Return the rows that have X, Y and any Z in `fields`, those numbers, and the warnings."""
     if null is not None and not isinstance(null, Real):
         raise FaultGridError(f"null must be one number, not {null!r}.")
-    x, y = find_xy(table.names, *(name and table.find(name) for name in (x_field, y_field)))
-    # A column named as a depth counts even where text hides its numbers: the error then says so.
-    numeric = table.numeric_names
-    if not any(map(means_z, numeric)):
-        numeric += filter(means_z, table.names)
-    fields = (x, y, table.find(z_field) if z_field else find_z(numeric, (x, y)))
     columns = [table.numbers(name) for name in fields]
     # A null code of 0 is for values alone: a coordinate of 0 is a place.
     columns = [without_nulls(c, null) if null or axis == 2 else c for axis, c in enumerate(columns)]
     breaks = np.logical_and.reduce([column == IRAP_BREAK for column in columns])
+    breaks &= len(fields) == 3
     good, messages = np.ones(len(table), bool), list(table.notes)
     for name, column in zip(fields, columns):
         bad = np.flatnonzero(good & (np.isnan(column) | breaks))
@@ -86,11 +116,11 @@ def table_points(
             good[bad] = False
     if not good.any():
         raise FaultGridError(
-            f"No row has numbers for X, Y and Z. {' '.join(messages)} Choose other fields, or "
-            "save these as plain numbers."
+            f"No row has all its coordinates. {' '.join(messages)} Choose other fields, or save "
+            "these as plain numbers."
         )
     rows = np.flatnonzero(good)
     if len(rows) < len(table):
         columns = [column[rows] for column in columns]
     messages += filter(None, map(null_warning, columns, fields))
-    return TablePoints(np.column_stack(columns[:2]), columns[2], rows, fields, tuple(messages))
+    return rows, columns, messages

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -15,28 +13,20 @@ from ..core.errors import FaultGridError
 from ..core.progress import Callback
 from .columns import find_field, listed, names_xy
 from .kinds import grid_format, is_markup
-from .layout import SPACES, Layout, closing_line, find_layout, is_comment, split
-from .numerals import finite, is_number, looks_cut, parse_numbers
+from .layout import Layout, find_layout, split
+from .numerals import looks_cut, parse_numbers
+from .rows import Block, parse_blocks, rows_of
 from .text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .xlsx import Workbook, is_workbook
 
-_SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|mean|average)\W*", re.I)
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """A stretch of rows. Its cells stay as one string, a tenth of their size as objects."""
-
-    text: str
-    first_line: int
-    lines: np.ndarray  # of each row
-    numbers: dict[int, np.ndarray] = field(default_factory=dict)
+_CODE = re.compile(r"0\d+|-?\d{16,}")  # well numbers that a float would change
+_NO_VALUE = re.compile(r"\W*|n/?a|nan|null|none|undef|#.*", re.I)
 
 
 class Table:
     """Named columns of equal length. `notes` are sentences for the user about the reading."""
 
-    def __init__(self, layout: Layout, parts: list[_Block], notes: Sequence[str] = ()) -> None:
+    def __init__(self, layout: Layout, parts: list[Block], notes: Sequence[str] = ()) -> None:
         self.names = layout.names
         self.notes = tuple(notes)
         self._layout = layout
@@ -74,6 +64,21 @@ class Table:
         column = self.names.index(self.find(name))
         return [cell for block in self._blocks for cell in self._cells(block, column)]
 
+    def typed(self, name: str) -> np.ndarray:
+        """Return a column as whole numbers, floats or text: the first that loses nothing."""
+        cells = np.array(self.text(name), object)
+        if self.find(name) not in self.numeric_names:
+            return cells
+        try:
+            numbers = self.numbers(name)
+        except FaultGridError:
+            return cells
+        missing = np.isnan(numbers)
+        if any(map(_CODE.fullmatch, cells)) or not all(map(_NO_VALUE.fullmatch, cells[missing])):
+            return cells
+        whole = all(cell.lstrip("-").isdigit() for cell in cells) and not missing.any()
+        return numbers.astype(np.int64) if whole else numbers
+
     def cell(self, name: str, i: int) -> str:
         """Return one cell as it was written, without building the whole column."""
         block, place = self._locate(i)
@@ -84,12 +89,12 @@ class Table:
         block, place = self._locate(i)
         return int(block.lines[place])
 
-    def _locate(self, i: int) -> tuple[_Block, int]:
+    def _locate(self, i: int) -> tuple[Block, int]:
         which = int(np.searchsorted(self._ends, i, "right")) - 1
         return self._blocks[which], int(i - self._ends[which])
 
-    def _cells(self, block: _Block, column: int) -> list[str]:
-        rows = _rows(split_lines(block.text), block.first_line, self._layout)
+    def _cells(self, block: Block, column: int) -> list[str]:
+        rows = rows_of(split_lines(block.text), block.first_line, self._layout)
         return [cells[column].strip() for _, cells in rows]
 
 
@@ -110,17 +115,17 @@ def table_in(stream: BinaryIO, progress: Callback = None, sheet: str | None = No
             raise FaultGridError("It is a grid, not a table of points. Import it as a grid.")
         if is_markup(head(stream)):
             raise FaultGridError("It is JSON or XML, not a table. Save its points as CSV.")
-        layout, parts = _parse(blocks(stream, progress))
+        layout, parts = parse_blocks(blocks(stream, progress))
         return Table(layout, parts, _notes_on_ending(layout, parts))
     book = Workbook(stream)
     tables = [sheet] if sheet else _sheets_with_tables(book)
     notes = []
     if len(tables) > 1:
         notes.append(f"Sheet {quoted(tables[0])} was read, and not {listed(tables[1:])}.")
-    return Table(*_parse(book.blocks(tables[0], progress), "\t"), notes)
+    return Table(*parse_blocks(book.blocks(tables[0], progress), "\t"), notes)
 
 
-def _notes_on_ending(layout: Layout, parts: list[_Block]) -> list[str]:
+def _notes_on_ending(layout: Layout, parts: list[Block]) -> list[str]:
     if not parts or parts[-1].text[-1].isspace() or len(layout.names) - 1 not in layout.numeric:
         return []
     rows = [split(line, layout.delimiter) for line in split_lines(parts[-1].text)[-60:]]
@@ -139,113 +144,3 @@ def _sheets_with_tables(book: Workbook) -> list[str]:
     useful = [name for name, layout in layouts.items() if len(layout.numeric) >= 2]
     useful.sort(key=lambda name: (not names_xy(layouts[name].names), not layouts[name].headed))
     return useful or book.sheets[:1]
-
-
-def _parse(texts: Iterable[str], delimiter: str | None = None) -> tuple[Layout, list[_Block]]:
-    texts = iter(texts)
-    opening = next(texts, "")
-    layout = find_layout(split_lines(opening), delimiter)
-    line, size, parts = layout.start + 1, 0, []
-    for text in chain(opening.split("\n", layout.start)[layout.start :], texts):
-        if layout.labels:
-            text = re.sub(layout.labels, " ", text)
-        lines = split_lines(text)
-        if text.strip():
-            part = _clean_block(text, lines, line, layout) or _any_block(text, lines, line, layout)
-            parts.append(part)
-            check_bytes(size := size + max(len(text), 2 * len(part.lines) * len(part.numbers)))
-        line += len(lines) if text else 0
-    return layout, parts
-
-
-def _clean_block(text: str, lines: list[str], first: int, layout: Layout) -> _Block | None:
-    """Parse in C a block whose every line is a full row; return None for any other."""
-    plain = lines
-    marks = set(layout.numeric.values())
-    if marks - {".", None}:
-        if marks != {","} or layout.delimiter == "," or "." in text:
-            return None
-        plain = split_lines(text.replace(",", "."))
-    if '"' in text or (0 not in layout.numeric and _needs_care(lines, layout)):
-        return None
-    kinds = ["f8" if c in layout.numeric else "U1" for c in range(len(layout.names))]
-    delimiter = None if layout.delimiter == SPACES else layout.delimiter
-    try:
-        dtype = [(f"c{column}", kind) for column, kind in enumerate(kinds)]
-        rows = np.loadtxt(plain, dtype, comments=None, delimiter=delimiter, ndmin=1)
-    except (ValueError, IndexError):
-        return None
-    if len(rows) != len(lines) or not layout.numeric:
-        return None
-    numbers = {column: finite(rows[f"c{column}"].copy()) for column in layout.numeric}
-    return _Block(text, first, np.arange(first, first + len(lines), dtype=np.uint32), numbers)
-
-
-def _needs_care(lines: list[str], layout: Layout) -> bool:
-    """Tell whether a comment or a total could pass for a row whose first cell is a name."""
-    starts = {line.lstrip()[:1] for line in lines}
-    last = split(lines[-1], layout.delimiter)
-    return bool(starts & set("#!%/*>") or (last and _SUMMARY.fullmatch(last[0])))
-
-
-def _any_block(text: str, lines: list[str], first: int, layout: Layout) -> _Block:
-    # Padding short rows to a wide header must not multiply the file's size.
-    if sum(map(bool, lines)) * len(layout.names) > 20 * len(text) + 100_000:
-        raise FaultGridError(
-            f"From row {first} on, its rows are far shorter than its header. Save it as CSV again."
-        )
-    rows = list(_rows(lines, first, layout))
-    numbers = {}
-    for column, decimal in layout.numeric.items():
-        with suppress(FaultGridError):  # an ambiguous column is an error only if it is asked for
-            cells = [cells[column] for _, cells in rows]
-            numbers[column] = parse_numbers(cells, decimal=decimal)
-    return _Block(text, first, np.array([line for line, _ in rows], np.uint32), numbers)
-
-
-def _rows(lines: list[str], first: int, layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's line number and its cells, one a column. Blanks and comments are no rows."""
-    width, delimiter = len(layout.names), layout.delimiter
-    final = max((place for place, line in enumerate(lines) if line.strip(" \t,;")), default=0)
-    resume = 0
-    for place, line in enumerate(lines):
-        if place < resume or not line.strip(' \t,;|"\xa0'):
-            continue
-        cells = split(line, delimiter)
-        if delimiter != SPACES and line.count('"') % 2:
-            cells, resume = _broken_row(lines, place, layout)
-        if is_comment(line, cells, width):
-            continue
-        if len(cells) != width:
-            cells = _fitted(cells, layout)
-        if place == final and _SUMMARY.fullmatch(cells[0]):
-            cells = [cells[0]] * width
-        yield first + place, cells
-
-
-def _broken_row(lines: list[str], place: int, layout: Layout) -> tuple[list[str], int]:
-    """Join the lines of a cell that holds line breaks; a stray quote must swallow no rows."""
-    width, delimiter = len(layout.names), layout.delimiter
-    end = closing_line(lines, place)
-    cells = split("\n".join(lines[place : end + 1]), delimiter)
-    whole = sum(line.count(delimiter) >= width - 1 for line in lines[place : end + 1])
-    if len(cells) == width and whole <= 1:
-        return cells, end + 1
-    return lines[place].split(delimiter), place + 1
-
-
-def _fitted(cells: list[str], layout: Layout) -> list[str]:
-    """Fit a row of the wrong width to the columns, or mark it where its cells may have shifted."""
-    width = len(layout.names)
-    extra = len(cells) - width
-    spaced = layout.delimiter == SPACES
-    if extra < 0 and not (spaced and any(column >= len(cells) for column in layout.numeric)):
-        return cells + [""] * -extra
-    if extra > 0:
-        if "".join(cells[width:]).strip()[:1] in ("", "#"):
-            return cells[:width]
-        if spaced and len(layout.textual) == 1:  # a name with spaces in it
-            at = layout.textual[0]
-            if not is_number(cells[at]) or at == 0:
-                return [*cells[:at], " ".join(cells[at : at + extra + 1]), *cells[at + extra + 1 :]]
-    return [f"{len(cells)} cells in place of {width}"] * width

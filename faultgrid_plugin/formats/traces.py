@@ -82,8 +82,8 @@ def segment_traces(rows: Rows) -> Iterator[Trace]:
         starts = sorted({0, *headers} - {len(vertices)})
     else:
         _array(vertices, numbers[0])  # with no breaks to go by, every row must be alike
-        keys = [labels, [vertex[3:4] for vertex in vertices], [vertex[2:3] for vertex in vertices]]
-        starts = _starts(keys, blanks, len(vertices))
+        ids, heights = ([vertex[at : at + 1] for vertex in vertices] for at in (3, 2))
+        starts = _starts([labels, ids, heights], blanks, len(vertices))
     for start, end in zip(starts, [*starts[1:], len(vertices)]):
         name, level = _gmt_header(headers.get(start, ""))
         found = _array(vertices[start:end], numbers[start])

@@ -136,6 +136,9 @@ TABLES = {
     "broken cells": "x,y,z,note\n" + rows('{x},{y},{z},"a, b\nc"'),
     "broken header": 'x,y,"Depth\n(m)"\n' + rows(),
     "stray quotes": "well,x,y,z\n" + rows('",{x},{y},{z}'),
+    "remarks": CLEAN.replace("\n4", ",see log\n4").replace("z,see log", "z"),
+    "sums beside": workbook({"A": [*SHEET[:2], [*SHEET[2], None, "Mean", 3], *SHEET[3:]]}),
+    "numbered and named": rows('{n}a,"OP {n}",{x},{y},{z}'),
     "years": "x,y,z,2019,2020\n" + rows("{x},{y},{z},1,2"),
     "petrel": "# Petrel Points with attributes\nVERSION 1\nBEGIN HEADER\nX\nY\nZ\n"
     "STRING,Well name\nFLOAT,Dip angle\nEND HEADER\n" + rows('{x} {y} {z} "OP {n}" 3.5'),

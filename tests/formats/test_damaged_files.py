@@ -21,7 +21,8 @@ from format_files import CLEAN, LINE_FILES, SHEET, TABLES, irap_text, plane, sav
 READERS = ("read_points", "read_faults", "read_grid")
 ROUNDS = int(os.environ.get("FAULTGRID_FUZZ_ROUNDS", "15"))
 SPLINTERS = [
-    *b'0 -1 nan inf 1e308 -1e308 1e999 1e-320 999999999999 " , ; @ > # [ ] { } null . - \xff'.split(),
+    *b"0 -1 nan inf 1e308 -1e308 1e999 1e-320 999999999999".split(),
+    *b'" , ; @ > # [ ] { } null . - \xff'.split(),
     *(b"\n", b"\t", b" ", b"\0", b"\xff\xff\xff\x7f", b"\x7f\xc0\0\0", b"9" * 400, b"", b"[]"),
 ]
 

@@ -168,7 +168,8 @@ def test_a_full_disk_or_a_kill_leaves_the_earlier_file(tmp_path, mishap, status)
     path = saved(tmp_path, "earlier", "a.zmap")
     script = (
         "import os, resource, sys\nfrom format_files import faultgrid, plane\n"
-        f"try: faultgrid.write_grid(sys.argv[1], plane(1), progress=lambda s: s > .5 and {mishap})\n"
+        f"try: faultgrid.write_grid(sys.argv[1], plane(1),\n"
+        f"    progress=lambda share: share > 0.5 and {mishap})\n"
         "except faultgrid.FaultGridError: sys.exit(3)"
     )
     folders = os.pathsep.join([str(ROOT / "benchmarks"), str(Path(__file__).parent)])

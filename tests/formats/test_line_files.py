@@ -32,6 +32,8 @@ def test_every_format_gives_the_same_lines(tmp_path, name, encoding):
         *((LINE_FILES[name][0], "lines") for name in ("bln", "bare bln", "irap", "gmt", "zmap")),
         (LINE_FILES["geojson"][0], "other"),
         ("1,0,5\n2,1,6\n", "table"),
+        ("1,0,5\n", "table"),
+        ('1,"OP 1",20,30,5\n2,"OP 2",21,31,6\n', "table"),
         (b"SQLite format 3\0" + bytes(range(99)), "other"),
         ("", "other"),
     ],
