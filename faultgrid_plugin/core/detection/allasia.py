@@ -53,7 +53,7 @@ def detect_allasia(
         beside = nearest.query(path)[1]
         to_right = unit(np.gradient(path, axis=0))[:, ::-1] * (1, -1)
         throw = norm(rise[beside]) * np.sign((rise[beside] * to_right).sum(axis=1))
-        traces.append(Trace(path, ("tip", "tip"), throw, clarity[beside], cell, 0, True, 0))
+        traces.append(Trace(path, ("tip", "tip"), throw, clarity[beside], cell, np.inf, 0))
     traces = without_repeats(traces, known)
     return [describe(t.path, t.throw, float(t.score.mean())) for t in traces], sigma, sigma0
 

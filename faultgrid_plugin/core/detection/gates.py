@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import convolve1d
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .jumps import Jumps
@@ -20,8 +21,10 @@ from .paths import norm
 
 WEAK = 3.0  # standard errors: a jump that can carry a fault on
 STRONG = 5.0  # and one that marks a fault point
+SHARP = 12.0  # the median above which a line is a clean step beyond doubt
 _CAP = 10.0  # more than this on one edge is no further evidence of a line
 _SPUR = 8.0  # the evidence that a side branch needs: three clear gates
+_BELL = (1.0, 2.0, 3.0, 4.0, 5.0, 4.0, 3.0, 2.0, 1.0)  # weights of the gates either side of one
 _BLOCK = 5  # the fewest whole triangles that make a fault block
 
 
@@ -54,9 +57,19 @@ class Branch:
             back.edges, back.right, back.left, -back.throw, back.score, back.start, back.end
         )
 
-    def middles(self, xy: np.ndarray) -> np.ndarray:
-        """Return the middle of each gate."""
-        return (xy[self.left] + xy[self.right]) / 2
+    def crossings(self, xy: np.ndarray) -> np.ndarray:
+        """Return about where the fault crosses each gate: a long one, in line with short ones."""
+        start, widths = xy[self.left], self.widths(xy)
+        heading = (xy[self.right] - start) / widths[:, None]
+        places = start + heading * widths[:, None] / 2
+        weight = (widths.min() / widths) ** 2
+        total = convolve1d(weight, _BELL, mode="constant")[:, None]
+        margin = 0.4 * np.minimum(widths, (widths.min() * (sum(_BELL) / total[:, 0]) ** 0.5))
+        for _ in range(2):
+            mean = convolve1d(places * weight[:, None], _BELL, axis=0, mode="constant") / total
+            reach = np.clip(((mean - start) * heading).sum(axis=1), margin, widths - margin)
+            places = start + heading * reach[:, None]
+        return places
 
     def widths(self, xy: np.ndarray) -> np.ndarray:
         """Return the length of each gate."""
@@ -66,7 +79,7 @@ class Branch:
         """Sum the scores above chance. Long gates side by side, as between tracks, count once."""
         if len(self.edges) < 2:
             return 0.0
-        advance = norm(np.diff(self.middles(xy), axis=0))
+        advance = norm(np.diff(self.crossings(xy), axis=0))
         share = np.minimum(np.append(advance, advance[-1]) / self.widths(xy), 0.7)
         return float(share @ (np.minimum(self.score, _CAP) - WEAK))
 

@@ -28,16 +28,15 @@ _PAIRS = [(row, column) for row in range(5) for column in range(row, 6)]
 class Jumps:
     """Per edge: the `jump` from tail to head, and its standard error `scale` without a fault.
 
-    `sure` is the part of the jump's size on which the fits of both ends agree; at a crease it is
-    nothing. Per point: the `gradient`, and the mean length `spacing` of the edges around.
+    `doubt` is how far the fit at either end alone would put the jump from that; at a crease, it is
+    all of it. `flexure` is the edge's length times the change of slope around it.
     `noise` is the least scale anywhere.
     """
 
     jump: np.ndarray
-    sure: np.ndarray
+    doubt: np.ndarray
+    flexure: np.ndarray
     scale: np.ndarray
-    gradient: np.ndarray
-    spacing: np.ndarray
     noise: float
 
 
@@ -58,7 +57,7 @@ def measure_jumps(mesh: Mesh, z: np.ndarray, floor: float, progress: Progress) -
     for turn in range(_ROUNDS):
         progress(turn / _ROUNDS)
         gather = mesh.incidence.copy()
-        gather.data = (base * trust)[gather.indices]
+        gather.data = (trust if turn < 2 else base * trust)[gather.indices]
         if turn < 2:
             gradient = _planes(mixing @ (mixing @ (mixing @ (gather @ products[:, planar]))))
         else:
@@ -73,11 +72,12 @@ def measure_jumps(mesh: Mesh, z: np.ndarray, floor: float, progress: Progress) -
         rough = mesh.on_edges(np.exp(_local_mean(mesh, everywhere, size, trust + 0.02))) / 0.77
         excess = np.maximum(rough**2 - noise**2, 0)
         turning = ((gradient[mesh.head] - gradient[mesh.tail]) ** 2).sum(axis=1)
-        turning = mesh.on_edges(everywhere @ (mesh.incidence @ turning / degree))
+        flexure = np.sqrt(mesh.on_edges(everywhere @ (mesh.incidence @ turning / degree)))
+        flexure *= mesh.length
         scale = np.sqrt(
             noise**2 * np.maximum(span / 2, 1) ** 3
             + excess * stretch**2
-            + _TURNING**2 * turning * mesh.length**2
+            + (_TURNING * flexure) ** 2
         )
         ratio = (jump / scale) ** 2
         trust = 1 / (1 + ratio / (4 if turn < 3 else 12)) ** 2 + 1e-12
@@ -86,8 +86,7 @@ def measure_jumps(mesh: Mesh, z: np.ndarray, floor: float, progress: Progress) -
     bend = mesh.on_edges(curvature)
     turned = ((gradient[mesh.head] - gradient[mesh.tail]) * mesh.step).sum(axis=1)
     kink = turned - (bend[:, 0] * dx**2 + 2 * bend[:, 1] * dx * dy + bend[:, 2] * dy**2)
-    sure = np.maximum(np.abs(jump) - np.abs(kink) / 2, 0)
-    return Jumps(jump, sure, scale, gradient, spacing, noise)
+    return Jumps(jump, np.abs(kink) / 2, flexure, scale, noise)
 
 
 def _local_mean(

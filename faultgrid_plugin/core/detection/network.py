@@ -10,8 +10,9 @@ from scipy.spatial import ConvexHull, cKDTree
 from shapely.geometry import LineString
 
 from ..geometry import ramps, segments_of
-from .paths import norm, ray_hits, run_of, unit
-from .trace import Trace
+from .gates import STRONG, WEAK
+from .paths import at, norm, ray_hits, run_of, unit
+from .trace import LEAST_EVIDENCE, Trace
 
 _SAME = 1.3  # gate widths within which two lines are one fault
 _NEW = 4.0  # gate widths that a line must add to the map
@@ -32,7 +33,7 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
         ]
     if not traces:
         return []
-    traces = sorted(traces, key=lambda trace: (not trace.sharp, -trace.evidence * trace.width))
+    traces = sorted(traces, key=lambda trace: (bool(trace.check), -trace.evidence * trace.width))
     owner, _ = ramps(np.array([len(trace.path) for trace in traces]))
     widths = np.array([trace.width for trace in traces])[owner]
     tree = cKDTree(np.concatenate([trace.path for trace in traces]))
@@ -41,7 +42,9 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
     for number, trace in enumerate(traces):
         start = int(np.searchsorted(owner, number))
         repeated = covered[start : start + len(trace.path)]
-        for part in [trace] if trace.sharp else _uncovered(trace, repeated):
+        for part in _uncovered(trace, repeated) if trace.check else [trace]:
+            if part.check and not part.check.is_step(part.path, part.width):
+                continue
             pairs = cKDTree(part.path).sparse_distance_matrix(
                 tree, _SAME * min(widths.max(), 16 * part.width), output_type="ndarray"
             )
@@ -100,6 +103,8 @@ def _uncovered(trace: Trace, covered: np.ndarray) -> list[Trace]:
             covered[start:stop] = False
     if not covered.any():
         return [trace]
+    excess = np.clip(trace.score, WEAK, 2 * STRONG) - WEAK + 1e-9
+    evidence = trace.evidence * excess / excess.sum()
     first, last = trace.ends or ("fork", "fork")
     return [
         replace(
@@ -108,10 +113,11 @@ def _uncovered(trace: Trace, covered: np.ndarray) -> list[Trace]:
             throw=trace.throw[start:stop],
             score=trace.score[start:stop],
             ends=("fork" if start else first, "fork" if stop < count else last),
-            evidence=trace.evidence * (stop - start) / count,
+            evidence=float(evidence[start:stop].sum()),
         )
         for start, stop in _runs(~covered)
         if run[stop - 1] - run[start] > _NEW * trace.width
+        and evidence[start:stop].sum() > LEAST_EVIDENCE
     ]
 
 
@@ -195,8 +201,10 @@ def _to_edge(
         # A grid covers the box, and the surface would leak round a line that stopped just short.
         onward = (box if box < hull + 2 * width else hull) + 0.01 * width
     run = run_of(path)
-    keep = max(int(np.searchsorted(run, run[-1] + onward)), 1)
-    return (path[-1] + onward * heading, keep) if onward > -width else (path[-1], len(path) - 1)
+    if onward > 0:
+        return path[-1] + onward * heading, len(path)
+    stop = max(run[-1] + onward, 0.6 * run[-1])
+    return at(path, np.array(stop)), int(np.searchsorted(run, stop))
 
 
 def _rebuilt(trace: Trace, added: list[tuple[float, np.ndarray]], span: list[float]) -> np.ndarray:

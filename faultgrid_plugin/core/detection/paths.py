@@ -38,6 +38,11 @@ def resample(path: np.ndarray, step: float, least: int = 2) -> np.ndarray:
     return at(path, np.linspace(0, length, max(least, round(length / step) + 1)))
 
 
+def moving(path: np.ndarray) -> np.ndarray:
+    """Return a path without the vertices that repeat the one before."""
+    return path[np.r_[True, (path[1:] != path[:-1]).any(axis=1)]]
+
+
 def is_closed(path: np.ndarray) -> bool:
     """Tell whether a path ends where it starts."""
     return len(path) > 3 and bool((path[0] == path[-1]).all())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from shapely.geometry import LineString
 
-from .paths import cross, is_closed, run_of
+from .paths import cross, is_closed, moving
 
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 
@@ -72,5 +72,6 @@ def describe(path: np.ndarray, throw: np.ndarray, confidence: float) -> Fault:
         angle = np.angle((path[-1] - path[0]) @ (1, 1j) * 1j * to_left)
         towards = _COMPASS[round(float(angle) * 4 / np.pi) % 8]
     size, side = np.abs(throw), "left" if to_left > 0 else "right"
-    path = path[np.r_[True, np.diff(run_of(path)) > 0]]
-    return Fault(LineString(path), float(size.mean()), float(size.max()), side, towards, confidence)
+    return Fault(
+        LineString(moving(path)), float(size.mean()), float(size.max()), side, towards, confidence
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .gates import STRONG, WEAK, Branch, concatenate, meetings
+from .gates import SHARP, STRONG, WEAK, Branch, concatenate, meetings
 from .paths import at, norm, run_of, unit
 
 _BRIDGE = 2.0  # gate widths: forks closer than this are one crossing
@@ -23,7 +23,7 @@ class Stroke:
     ends: tuple[str, ...]
 
 
-def join_branches(branches: list[Branch], xy: np.ndarray) -> list[Stroke]:
+def join_branches(branches: list[Branch], xy: np.ndarray, flexure: np.ndarray) -> list[Stroke]:
     """Pair the branches' ends, straightest first, and return the chains that result."""
     forks = {node for node, met in meetings(branches).items() if len(met) > 2}
     strokes, arms, bridges = [], [], {}
@@ -35,7 +35,9 @@ def join_branches(branches: list[Branch], xy: np.ndarray) -> list[Stroke]:
             bridges[branch.end, branch.start] = branch.reversed()
         else:
             for _ in range(2):
-                branch = (branch if branch.end in forks else _trimmed(branch, xy)).reversed()
+                branch = (
+                    branch if branch.end in forks else _trimmed(branch, xy, flexure)
+                ).reversed()
             arms += [branch.reversed(), branch]
     # Arm 2k and arm 2k + 1 are one branch, walked towards each of its ends.
     partner = _pair(arms, bridges, xy) if arms else {}
@@ -61,34 +63,38 @@ def join_branches(branches: list[Branch], xy: np.ndarray) -> list[Stroke]:
 
 def _reach(branch: Branch, xy: np.ndarray) -> float:
     """Return the distance between a branch's ends in gate widths; a long way round is inf."""
-    middles = branch.middles(xy)
+    middles = branch.crossings(xy)
     width = np.median(branch.widths(xy))
     far = run_of(middles)[-1] > 2 * _BRIDGE * width
     return np.inf if far else float(norm(middles[-1] - middles[0]) / width)
 
 
-def _trimmed(branch: Branch, xy: np.ndarray) -> Branch:
+def _trimmed(branch: Branch, xy: np.ndarray, flexure: np.ndarray) -> Branch:
     """Cut a free end back past gates that span a void, or that no longer throw the same way."""
     widths, count = branch.widths(xy), len(branch.edges)
     usual = np.flatnonzero(widths < 4 * np.quantile(widths, 0.75))
     if usual[-1] < count - 1:
         return branch.part(slice(usual[-1] + 1), branch.start, -1)
-    clear = np.flatnonzero(branch.score > 1.5 * STRONG)
+    enough = (WEAK + STRONG) / 2
+    score = branch.score
+    if np.median(score) > SHARP:
+        # A clean step often dies into a crease, which would carry the line on.
+        score = score * np.maximum(1 - flexure[branch.edges] / np.abs(branch.throw), 0)
+    clear = np.flatnonzero(score > 2 * enough)
     if branch.end < 0 or not len(clear):
         return branch
     last = clear[-1]
-    agreeing = branch.score[last:] * np.sign(branch.throw[last:] * branch.throw[last])
-    keep = last + int(np.cumsum(agreeing - WEAK).argmax()) + 1
+    agreeing = score[last:] * np.sign(branch.throw[last:] * branch.throw[last])
+    keep = last + int(np.cumsum(agreeing - enough).argmax()) + 1
     return branch.part(slice(keep), branch.start, branch.end)
 
 
 def _pair(
     arms: list[Branch], bridges: dict[tuple[int, int], Branch], xy: np.ndarray
 ) -> dict[int, int]:
-    places, headings, widths, throws = np.array([]), [], [], []
-    ends = []
+    ends, headings, widths, throws = [], [], [], []
     for arm in arms:
-        back = arm.middles(xy)[::-1]
+        back = arm.crossings(xy)[::-1]
         width = float(np.median(arm.widths(xy)[-12:]))
         stretch = at(back, np.linspace(0, min(6 * width, run_of(back)[-1]), 12))
         near, far = stretch[:6].mean(axis=0), stretch[6:].mean(axis=0)

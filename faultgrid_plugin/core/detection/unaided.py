@@ -9,15 +9,12 @@ import numpy as np
 from ..progress import Progress
 from .gates import STRONG
 from .network import connect, without_repeats
-from .paths import is_flat, norm
+from .paths import is_flat, norm, run_of
 from .result import Fault, describe
 from .screen import cell_means, screen
 from .trace import confidence, survey, trace_faults
 
-_CELLS = (48_000, 12_000, 3000)  # over the data's extent, at the coarser resolutions
-# A rise like tanh(offset / w) is a fault up to this w, as a share of the data's extent. The
-# faults of the Reek and Volve horizons have about 0.012.
-_WIDEST = 0.017
+_CELLS = (48_000, 12_000, 5000, 2500)  # over the data's extent, at the coarser resolutions
 _KEENEST = 2.5  # a threshold further below the noise's would only chain noise
 _LEVELS = 8  # this many evenly spaced values are rounding or contours, not flat fault blocks
 
@@ -33,13 +30,13 @@ def detect_unaided(
     """Return the faults, the indicator at each point and its threshold."""
     sample = slice(None, None, len(z) // 50_000 + 1)
     origin = np.median(xy[sample], axis=0)
-    extent, floor = _extent(xy[sample] - origin), _precision(z[sample])
+    extent, (floor, rounding) = _extent(xy[sample] - origin), _precision(z[sample])
     xy, z = (xy - origin) / extent, z - np.median(z[sample])
     known = [(path - origin) / extent for path in known]
 
-    rows, sigma = screen(xy, z, floor, progress.part(0, 0.25))
+    rows, sigma = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
     places, values, which = _distinct(xy[rows], z[rows])
-    finest = survey(places, values, floor, progress.part(0.25, 0.55))
+    finest = survey(places, values, floor, rounding, progress.part(0.25, 0.55))
     own = STRONG * finest.jumps.noise
     sigma = np.minimum(sigma, own)
     sigma[rows] = finest.sigma()[which]
@@ -47,27 +44,32 @@ def detect_unaided(
     keenness = own / float(np.clip(sigma0, own / _KEENEST, own))
     # Means are less noisy than points, so at the data's own threshold they may show smaller throws.
     least_throw = sigma0 - own**2 / sigma0 if sigma0 > own else 0.0
-    traces = trace_faults(finest, keenness, least_throw, _WIDEST, curve, progress.part(0.55, 0.7))
+    traces = trace_faults(finest, keenness, least_throw, curve, progress.part(0.55, 0.7))
 
+    # Means over cells keep the terraces of rounded values, and make terraces of contours.
+    floor = max(floor, rounding)
     count, weight, outline = len(z), np.ones(len(z)), [places]
     for number, cells in enumerate(_CELLS):
-        part = progress.part(0.7 + 0.09 * number, 0.79 + 0.09 * number)
-        if 2.5 * cells > count:
+        part = progress.part(0.7 + 0.07 * number, 0.77 + 0.07 * number)
+        if 2 * cells > count:
             continue
-        xy, z, weight = cell_means(xy, z, weight, cells**-0.5)
-        rows = screen(xy, z, floor, part.part(0, 0.1))[0]
-        if is_flat(xy[rows]):
+        places, values, total = cell_means(xy, z, weight, cells**-0.5)
+        if not number:
+            xy, z, weight = places, values, total
+        rows = screen(places, values, floor, part.part(0, 0.1))[0]
+        if is_flat(places[rows]):
             break
-        level = survey(xy[rows], z[rows], floor, part.part(0.1, 0.7))
-        found = trace_faults(level, keenness, least_throw, _WIDEST, curve, part.part(0.7, 1))
-        traces += [replace(trace, sharp=False) for trace in found]
-        outline.append(xy)
+        level = survey(places[rows], values[rows], floor, 0, part.part(0.1, 0.7))
+        level = replace(level, finest=False)
+        traces += trace_faults(level, keenness, least_throw, curve, part.part(0.7, 1))
+        outline.append(places)
 
     traces = without_repeats(traces, known)
     paths = connect(traces, known, np.concatenate(outline))
     faults = [
         describe(path * extent + origin, trace.throw, confidence(trace.evidence, trace.score))
         for path, trace in zip(paths, traces)
+        if run_of(path)[-1] > trace.width / 2
     ]
     return faults, sigma, sigma0
 
@@ -86,8 +88,8 @@ def _extent(xy: np.ndarray) -> float:
     return float(max(np.sqrt(area), 1e-5 * distance.max(), 1e-100))
 
 
-def _precision(z: np.ndarray) -> float:
-    """Return the error in a difference of values that rounding alone can cause."""
+def _precision(z: np.ndarray) -> tuple[float, float]:
+    """Return the least error in a difference of values, and that from rounding if they show it."""
     low, high = np.quantile(z, [0.01, 0.99])
     # A jump under a ten-thousandth of the relief shows on no map; values are often float32.
     floor = max(2e-5 * (high - low or np.ptp(z)), 6e-8 * max(abs(low), abs(high)), 1e-100)
@@ -95,5 +97,5 @@ def _precision(z: np.ndarray) -> float:
     if len(gaps) >= _LEVELS - 1:
         step = np.median(gaps)
         if np.mean(np.abs(gaps - step) < 0.02 * step) > 0.6:
-            floor = max(floor, step / np.sqrt(6))
-    return float(floor)
+            return float(floor), float(step / np.sqrt(6))
+    return float(floor), 0.0

@@ -1,0 +1,62 @@
+"""A second opinion on a doubtful trace: do the data across it look like a step?"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .paths import at, cross, locate, run_of, unit
+
+# A rise like tanh(offset / w) is a fault up to this w, as a share of the data's extent. The
+# faults of the Reek horizon have about 0.012.
+_WIDEST = 0.017
+_WIDTHS = np.r_[0.01, np.geomspace(0.2, 3.2, 13)]  # the values of w tried, in gate widths
+_UNEXPLAINED = 0.7  # of the misfit without a step: the most that may remain with one
+_WINDOW = 80  # points: five spacings each way
+
+
+class Profiler:
+    """Fits windows along a path with a creased quadratic, plus a ramp of each width.
+
+    Positions are in units of the data's extent. `offset` is what `loose_offsets` gives.
+    """
+
+    def __init__(self, xy: np.ndarray, z: np.ndarray, offset: np.ndarray) -> None:
+        self._xy, self._z, self._offset = xy, z, offset
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self._xy, balanced_tree=False)
+
+    def is_step(self, path: np.ndarray, width: float) -> bool:
+        """Tell a fault from a steep slope, a crease or rough ground; `width` is a gate's."""
+        length = run_of(path)[-1]
+        count = int(np.clip(length / width / 2, 3, 15))
+        places = (np.arange(count) + 0.5) / count * length
+        stations = at(path, places)
+        heading = unit(at(path, places + width) - at(path, places - width))[:, None]
+        near = self._tree.query(stations, min(_WINDOW, len(self._z)))[1]
+        reach = (self._xy[near] - stations[:, None]) / width
+        u, v = (reach * heading).sum(axis=2), cross(heading, reach)
+        across = locate(path, self._xy[near.ravel()])[2].reshape(near.shape) / width
+        step = np.tanh(across / _WIDTHS[:, None, None])
+        shift = (1 - step**2) * (_WIDTHS > 0.3)[:, None, None]  # a ramp may lie off the path
+        smooth = [1.0, u, v, u * u, u * v, v * v, np.abs(across)]
+        design = np.stack(np.broadcast_arrays(*smooth, shift, step, step * u), axis=-1)
+        values = np.stack([self._z[near], self._z[near] - self._offset[near]], axis=-1)
+        raw, healed = np.moveaxis(_misfit(design, values), -1, 0)
+        # A wide ramp also soaks up what the quadratic misses, so it must fit clearly better.
+        ramp = np.median(_WIDTHS[(raw <= 1.3 * raw.min(axis=0)).argmax(axis=0)])
+        share = healed.min(axis=0) / _misfit(design[0, ..., : len(smooth)], values)[:, 1]
+        narrow = ramp < max(_WIDEST / width, 0.3)
+        return bool(narrow and np.quantile(share, 0.35) < _UNEXPLAINED)
+
+
+def _misfit(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    values = values - values.mean(axis=1, keepdims=True)
+    transposed = design.swapaxes(-1, -2)
+    normal = transposed @ design + 1e-6 * np.eye(design.shape[-1])
+    fit = np.linalg.solve(normal, transposed @ values)
+    return ((design @ fit - values) ** 2).sum(axis=-2) + 1e-300
