@@ -114,22 +114,9 @@ def _largest(layer: Any, field: str) -> float:
     return max((abs(limit) for limit in limits if isinstance(limit, float)), default=0) or 1.0
 
 
-def _contours(layer: Any) -> None:
-    _by_rules(
-        layer,
-        (tr("Index contour"), '"is_index"', _line("20,20,20,220", 0.32)),
-        (tr("Contour"), 'NOT "is_index"', _line("20,20,20,190", 0.16)),
-    )
+def _labels(expression: str) -> Any:
     labels = QgsPalLayerSettings()
-    # With few levels there may be only one index contour, which shows no sense of slope.
-    many = len(layer.uniqueValues(layer.fields().lookupField("level"), 15)) == 15
-    labels.fieldName = 'if("is_index", "level", NULL)' if many else '"level"'
-    labels.isExpression = True
-    labels.placement = QgsPalLayerSettings.Placement.Curved
-    # The flags moved to Qgis in 3.32.
-    flags = getattr(Qgis, "LabelLinePlacementFlag", None) or QgsLabeling.LinePlacementFlag
-    labels.lineSettings().setPlacementFlags(flags.OnLine)
-    labels.repeatDistance = 120  # mm
+    labels.fieldName, labels.isExpression = expression, True
     text = labels.format()
     text.setFont(QFont())  # the desktop's own; the default may be a typewriter face
     text.setSize(8)
@@ -137,6 +124,23 @@ def _contours(layer: Any) -> None:
     text.buffer().setSize(0.6)
     text.buffer().setOpacity(0.8)
     labels.setFormat(text)
+    return labels
+
+
+def _contours(layer: Any) -> None:
+    _by_rules(
+        layer,
+        (tr("Index contour"), '"is_index"', _line("20,20,20,220", 0.32)),
+        (tr("Contour"), 'NOT "is_index"', _line("20,20,20,190", 0.16)),
+    )
+    # With few levels there may be only one index contour, which shows no sense of slope.
+    many = len(layer.uniqueValues(layer.fields().lookupField("level"), 15)) == 15
+    labels = _labels('if("is_index", "level", NULL)' if many else '"level"')
+    labels.placement = QgsPalLayerSettings.Placement.Curved
+    # The flags moved to Qgis in 3.32.
+    flags = getattr(Qgis, "LabelLinePlacementFlag", None) or QgsLabeling.LinePlacementFlag
+    labels.lineSettings().setPlacementFlags(flags.OnLine)
+    labels.repeatDistance = 120  # mm
     layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
 
@@ -182,6 +186,12 @@ def _sigma(layer: Any) -> None:
     )
 
 
+def _ranked(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_dot(_ORANGE, 2.5)))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels('"rank"')))
+    layer.setLabelsEnabled(True)
+
+
 def _residuals(layer: Any) -> None:
     size = f'0.8 + 3.2 * sqrt(coalesce(abs("residual"), 0) / {_largest(layer, "residual")!r})'
     high, low, ring = _dot(_ORANGE, 2), _dot(_BLUE, 2), _dot("0,0,0,0", 5.5, "red")
@@ -205,5 +215,6 @@ STYLES: dict[str, Callable[[Any], None]] = {
     "throw": lambda layer: _faults(layer, in_pieces=True),
     "points": _points,
     "sigma": _sigma,
+    "ranked": _ranked,
     "residuals": _residuals,
 }

@@ -1,7 +1,8 @@
-"""What QGIS loads: registers the Processing provider."""
+"""What QGIS loads: registers the Processing provider, and adds the menu."""
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
@@ -16,6 +17,7 @@ class FaultGridPlugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Any = None
+        self.menu: Any = None
 
     def initProcessing(self) -> None:
         if self.provider is not None:
@@ -31,11 +33,24 @@ class FaultGridPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self.provider is not None and self.iface is not None:
+            from .gui.menu import Menu
+
+            self.menu = Menu(self.iface)
 
     def unload(self) -> None:
+        if self.menu is not None:
+            self.menu.remove()
+            self.menu = None
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider("faultgrid")
             self.provider = None
+        if self.iface is not None:
+            # QGIS forgets only the modules of import statements. Those of `import_module` would
+            # outlive a reload or an upgrade, and with them the old base class of the algorithms.
+            root = __name__.rsplit(".", 2)[0]
+            for name in [name for name in sys.modules if name.startswith(f"{root}.")]:
+                del sys.modules[name]
 
     def _ask_for(self, packages: list[str]) -> None:
         message = tr("FaultGrid needs {}. Run this, then restart QGIS: {}").format(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from faultgrid.algorithms import styling
-from plugin_helpers import Log, line_layer, write_raster
+from plugin_helpers import Log, line_layer, point_layer, write_raster
 from qgis.core import (
     QgsApplication,
     QgsMapRendererSequentialJob,
@@ -63,3 +63,16 @@ def test_every_style_that_an_algorithm_names_exists():
     provider = QgsApplication.processingRegistry().providerById("faultgrid")
     named = {style for algorithm in provider.algorithms() for style in algorithm.STYLES.values()}
     assert {"surface", "contours", "faults"} <= named <= set(styling.STYLES)
+
+
+@pytest.mark.parametrize("style", ["points", "sigma", "ranked", "residuals"])
+def test_point_styles_draw_their_points(style):
+    layer = point_layer([(100, 100)], flagged=[1], rank=[1], residual=[-2.0], suspect=[0])
+    styling.apply(layer, style)
+    assert grey_picture(layer)[100, 100] < 160
+
+
+def test_a_result_with_no_crs_is_given_none(run, tmp_path):
+    layer = run("contour", INPUT=write_raster(tmp_path / "ramp.tif", RAMP, crs=None)).layer()
+    styling.apply(layer, "contours")
+    assert not layer.crs().isValid()

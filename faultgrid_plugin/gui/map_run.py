@@ -1,0 +1,138 @@
+"""One press of Run: the steps in turn, and their results into the project."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingUtils, QgsProject
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ...algorithms.shared.staging import check_writable
+from ..core.errors import FaultGridError
+from .recipe import FOLDER, Product, algorithm, steps_for
+from .results import ResultGroup, release
+from .runner import Outcome, Runner
+
+_LONGEST_STEM = 60  # characters: leaves room in a file name of 255 bytes
+
+
+def chosen_folder(values: dict[str, Any]) -> Path | None:
+    """Return the folder for results, if one is set."""
+    return (
+        Path(QgsProject.instance().readPath(values[FOLDER])).resolve() if values[FOLDER] else None
+    )
+
+
+def title_of(values: dict[str, Any]) -> str:
+    """Return the name of the map, which is that of its data."""
+    layer = QgsProject.instance().mapLayer(values["INPUT"])
+    return f"{layer.name()} {values['Z_FIELD'] or ''}".strip()
+
+
+def stem_of(values: dict[str, Any]) -> str:
+    """Return the title as the start of a file name."""
+    return re.sub(r"\W+", "_", title_of(values))[:_LONGEST_STEM].strip("_") or "map"
+
+
+class MapRun(QObject):
+    """Makes maps. The last map stays as it is until the whole of the new one is ready.
+
+    `outputs` holds each finished step's results, by algorithm.
+    """
+
+    progressed = pyqtSignal(str, float)  # what is being done, and the per cent of it
+    mapped = pyqtSignal(object, bool)  # the surface layer, and whether its map is a new one
+    ended = pyqtSignal(str)  # the error, or ""
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._runner = Runner(self)
+        self._runner.progressed.connect(self._report)
+        self._scratch: list[Path] = []
+        self.outputs: dict[str, dict[str, Any]] = {}
+        self.warnings: list[str] = []
+        self.log: list[str] = []
+        self.report: Path | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a step is running."""
+        return self._runner.busy
+
+    def start(self, values: dict[str, Any]) -> None:
+        """Begin, in place of any run that is going on. Raises `FaultGridError` for a bad folder."""
+        folder = chosen_folder(values)
+        if folder is not None:
+            check_writable(folder / f"{stem_of(values)}.tif")
+        for layer in filter(None, map(QgsProject.instance().mapLayer, map(str, values.values()))):
+            release(layer)  # an input is never replaced
+        self._group = ResultGroup(values["INPUT"], values["Z_FIELD"], title_of(values), folder)
+        self._scratch.append(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())))
+        self._steps = steps_for(values, self._scratch[-1], stem_of(values))
+        self._ready: list[Product] = []
+        self.outputs, self.warnings, self.log, self.report = {}, [], [], None
+        self._next()
+
+    def reads(self, layer_ids: list[str]) -> bool:
+        """Return whether a step that is running, or is still to run, needs any of these layers."""
+        steps = self._steps if self.busy else []
+        return any(value in layer_ids for step in steps for value in step.parameters.values())
+
+    def cancel(self) -> None:
+        """Stop; nothing more is shown."""
+        self._runner.cancel()
+
+    def _report(self, percent: float) -> None:
+        if self.busy:
+            self.progressed.emit(self._steps[0].doing, percent)
+
+    def _next(self) -> None:
+        step = self._steps[0]
+        self.progressed.emit(step.doing, 0)
+        self._runner.start(algorithm(step.name), step.parameters, self._step_ended)
+
+    def _step_ended(self, outcome: Outcome) -> None:
+        step = self._steps.pop(0)
+        self.log += [text for text in outcome.log if text not in self.log]
+        self.warnings += [text for text in outcome.warnings if text not in self.warnings]
+        if outcome.error is not None:
+            self.ended.emit(outcome.error)
+            return
+        self.outputs[step.name] = outcome.results
+        self._ready += step.products
+        try:
+            # Checking takes many times as long as the map, which does not wait for it.
+            if all(later.name == "validate" for later in self._steps):
+                self._show()
+        except FaultGridError as error:
+            self.ended.emit(str(error))
+            return
+        if self._steps:
+            self._next()
+        else:
+            self._tidy()
+            self.ended.emit("")
+
+    def _show(self) -> None:
+        products, self._ready = self._ready, []
+        is_new = not self._group.layers()
+        for product in products:
+            if product.role == "report":
+                self.report = self._group.keep(product)
+            else:
+                self._group.show(product)
+        if products[0].role == "surface":
+            self._group.keep_only([product.role for product in products])
+            self.mapped.emit(self._group.layers()["surface"], is_new)
+
+    def _tidy(self) -> None:
+        """Delete earlier runs' temporary files, unless a layer still shows them."""
+        sources = [layer.source() for layer in QgsProject.instance().mapLayers().values()]
+        for folder in self._scratch[:-1]:
+            if not any(folder.name in source for source in sources):
+                shutil.rmtree(folder, ignore_errors=True)
+                self._scratch.remove(folder)

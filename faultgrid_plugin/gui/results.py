@@ -1,0 +1,140 @@
+"""Puts a run's files into the project as one group, in place of the last run's."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
+
+from ...algorithms import styling
+from ...algorithms.shared.text import tr
+from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.formats.atomic import replacing
+from .recipe import Product
+
+# Custom properties of layers and groups, saved in projects.
+_MAP = "faultgrid/map"  # which data the result was made from
+_ROLE = "faultgrid/role"
+_MOST_POSTED = 1000
+_BOTTOM_UP = ("surface", "contours", "detected", "faults", "residuals")
+
+
+def is_result(layer: Any) -> bool:
+    """Return whether the next run may replace a layer."""
+    return bool(layer.customProperty(_ROLE))
+
+
+def release(layer: Any) -> None:
+    """Make a result the user's own, so that no run replaces it."""
+    if is_result(layer):
+        for name in (_MAP, _ROLE):
+            layer.removeCustomProperty(name)
+
+
+class ResultGroup:
+    """The layers made from one field of one layer. With a `folder`, their files are kept there."""
+
+    def __init__(self, data_id: str, field: str | None, title: str, folder: Path | None) -> None:
+        self._data_id, self._key = data_id, f"{data_id}|{field or ''}"
+        self._title, self._folder = title, folder
+
+    def layers(self) -> dict[str, Any]:
+        """Return the layers by role."""
+        found = QgsProject.instance().mapLayers().values()
+        return {
+            layer.customProperty(_ROLE): layer
+            for layer in found
+            if layer.customProperty(_MAP) == self._key
+        }
+
+    def keep_only(self, roles: Collection[str]) -> None:
+        """Remove the layers that would be out of date."""
+        stale = [layer.id() for role, layer in self.layers().items() if role not in roles]
+        QgsProject.instance().removeMapLayers(stale)
+
+    def show(self, product: Product) -> Any:
+        """Load a file, into the last run's layer if there is one: layouts then still find it."""
+        is_raster = product.role == "surface"
+        layer = self.layers().get(product.role)
+        if layer is None:
+            layer = (QgsRasterLayer if is_raster else QgsVectorLayer)(
+                str(product.path), product.name
+            )
+            if not layer.isValid():
+                raise FaultGridError(tr('QGIS cannot open "{}".').format(product.path))
+            self._add(layer, product)
+        else:
+            _point(layer, product.path)  # also lets go of the file that is about to be replaced
+        opacity = layer.opacity()
+        try:
+            if self._folder is not None:
+                _point(layer, self.keep(product))
+        finally:
+            styling.apply(layer, product.style)
+            layer.setOpacity(opacity)
+        return layer
+
+    def keep(self, product: Product) -> Path:
+        """Copy a file to the folder, if there is one. It replaces only this map's own last file."""
+        if self._folder is None:
+            return product.path
+        group, entry = self._group(), f"faultgrid/file/{product.role}"
+        project, name = QgsProject.instance(), product.path
+        path = Path(project.readPath(group.customProperty(entry, "")))
+        in_use = {Path(layer.source().partition("|")[0]) for layer in project.mapLayers().values()}
+        is_ours = product.role == "report" or group.customProperty(f"{entry}/layer") in [
+            layer.id() for layer in self.layers().values()
+        ]
+        if path.parent != self._folder or path in in_use or not is_ours:
+            numbered = (name.with_stem(f"{name.stem}_{n}").name for n in itertools.count(2))
+            paths = (self._folder / name for name in itertools.chain([name.name], numbered))
+            path = next(path for path in paths if not path.exists())
+        with replacing(path) as temporary:
+            shutil.copyfile(product.path, temporary)
+        path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # the old statistics
+        group.setCustomProperty(entry, project.writePath(str(path)))
+        if product.role != "report":
+            group.setCustomProperty(f"{entry}/layer", self.layers()[product.role].id())
+        return path
+
+    def _group(self) -> Any:
+        root = QgsProject.instance().layerTreeRoot()
+        for group in root.findGroups(True):
+            if group.customProperty(_MAP) == self._key:
+                return group
+        place = 0
+        data = root.findLayer(self._data_id)
+        if data is not None and data.parent() is root and _is_control(data.layer()):
+            place = root.children().index(data) + 1
+        group = root.insertGroup(place, tr("Map of {}").format(self._title))
+        group.setCustomProperty(_MAP, self._key)
+        return group
+
+    def _add(self, layer: Any, product: Product) -> None:
+        group, higher = self._group(), _BOTTOM_UP[_BOTTOM_UP.index(product.role) + 1 :]
+        above = [layer.id() for role, layer in self.layers().items() if role in higher]
+        place = sum(node.layerId() in above for node in group.findLayers())
+        layer.setCustomProperty(_MAP, self._key)
+        layer.setCustomProperty(_ROLE, product.role)
+        QgsProject.instance().addMapLayer(layer, False)
+        node = group.insertLayer(min(place, len(group.children())), layer)
+        node.setExpanded(product.role == "surface")
+        node.setItemVisibilityChecked(product.visible)
+        group.setExpanded(False)  # the view follows only a change, and ignored an empty group's
+        group.setExpanded(True)
+
+
+def _is_control(layer: Any) -> bool:
+    """Return whether a layer is a few points, which a map posts on top; many would hide it."""
+    is_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
+    return bool(is_points and 0 <= layer.featureCount() <= _MOST_POSTED)
+
+
+def _point(layer: Any, path: Path) -> None:
+    layer.setDataSource(
+        str(path), layer.name(), layer.providerType(), QgsDataProvider.ProviderOptions()
+    )

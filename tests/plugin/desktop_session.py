@@ -1,0 +1,90 @@
+"""Runs inside the QGIS desktop for test_dialog_desktop.py, and writes what it saw as JSON."""
+
+import json
+import os
+import sys
+import traceback
+
+import processing
+from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+from qgis import utils
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAction, QDockWidget, QLabel, QToolBar
+
+seen = {"errors": [], "toolbox": {}, "modeller": {}}
+window = utils.iface.mainWindow()
+
+
+def traces():
+    bars = window.findChildren(QToolBar)
+    return {
+        "buttons": sum(a.objectName() == "FaultGridOpen" for bar in bars for a in bar.actions()),
+        "menus": sum("FaultGrid" in a.text() for a in utils.iface.rasterMenu().actions()),
+        "panels": len(window.findChildren(QDockWidget, "FaultGridPanel")),
+        "provider": QgsApplication.processingRegistry().providerById("faultgrid") is not None,
+        "canvas items": len(utils.iface.mapCanvas().scene().items()),
+    }
+
+
+def start():
+    assert utils.loadPlugin("faultgrid") and utils.startPlugin("faultgrid")
+    menu = utils.plugins["faultgrid"].menu
+    menu.findChild(QAction, "FaultGridExample").trigger()
+    return menu.panel
+
+
+def open_every_algorithm():
+    for algorithm in QgsApplication.processingRegistry().providerById("faultgrid").algorithms():
+        model = QgsProcessingModelAlgorithm()
+        for place, dialog in (
+            ("toolbox", processing.createAlgorithmDialog(algorithm.id())),
+            ("modeller", ModelerParametersDialog(algorithm.create(), model)),
+        ):
+            dialog.show()
+            QTest.qWait(10)
+            labels = " ".join(label.text() for label in dialog.findChildren(QLabel))
+            first = algorithm.parameterDefinitions()[0].description()
+            seen[place][algorithm.name()] = dialog.isVisible() and first in labels
+            if place == "modeller":
+                dialog.createAlgorithm()
+            dialog.close()
+
+
+def session():
+    try:
+        seen["before"] = traces()
+        panel = start()
+        panel.form.fields["VALIDATE"].set_value(False)
+        panel.status.run.click()
+        while panel.busy:
+            QTest.qWait(20)
+        seen["layers"] = sorted(
+            layer.name() for layer in QgsProject.instance().mapLayers().values()
+        )
+        seen["loaded"] = traces()
+        open_every_algorithm()
+        panel.form.fields["DETECT"].set_value(True)
+        panel.form.fields["PIXEL_SIZE"].set_value(3)
+        panel.status.run.click()
+        while not panel.map_run.busy:
+            QTest.qWait(20)
+        assert utils.unloadPlugin("faultgrid")
+        seen["after"] = traces()
+        QgsProject.instance().clear()  # nothing may still be listening
+        QTest.qWait(400)
+        seen["reloaded"] = start().isVisible()
+    except BaseException:
+        seen["errors"].append(traceback.format_exc())
+    with open(os.environ["FAULTGRID_SEEN"], "w") as file:
+        json.dump(seen, file)
+    os._exit(0)
+
+
+def note_error(*error, **_):
+    seen["errors"].append("".join(traceback.format_exception(*error[:3])))
+
+
+sys.excepthook = utils.showException = note_error
+QTimer.singleShot(0, session)

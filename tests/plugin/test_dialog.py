@@ -1,0 +1,303 @@
+import json
+import shlex
+
+import numpy as np
+import pytest
+from checkout import faultgrid
+from faultgrid.faultgrid_plugin.gui.panel import Panel
+from plugin_helpers import line_layer, point_layer, read_raster, save_layer
+from qgis.core import QgsApplication, QgsGeometry, QgsVectorLayer
+from qgis.gui import QgsMapCanvas, QgsMessageBar
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QPoint, Qt
+from qgis.PyQt.QtWidgets import QApplication, QMainWindow
+
+XY = np.random.default_rng(0).uniform(0, 1000, (400, 2))
+DEPTH = 2000 + 0.02 * XY[:, 1] + 50 * (XY[:, 0] > 500)
+FAULT = "LineString(500 -100, 500 1100)"
+CLICK = Qt.MouseButton.LeftButton
+
+
+class Window(QMainWindow):
+    """The parts of QGIS's window that the panel uses; test_dialog_desktop.py runs the whole."""
+
+    def __init__(self):
+        super().__init__()
+        self.canvas, self.bar = QgsMapCanvas(self), QgsMessageBar(self)
+        self.canvas.freeze()
+        self.setCentralWidget(self.canvas)
+
+    def mapCanvas(self):
+        return self.canvas
+
+    def messageBar(self):
+        return self.bar
+
+    def activeLayer(self):
+        return None
+
+
+class User:
+    def __init__(self, qtbot, project):
+        self.qtbot, self.project, self.window = qtbot, project, Window()
+        self.panel = Panel(self.window)
+        self.fields, self.status = self.panel.form.fields, self.panel.status
+        self.window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.window.show()
+
+    def wait(self):
+        self.qtbot.waitUntil(lambda: not self.panel.busy, timeout=120_000)
+
+    def add(self, layer, name):
+        layer.setName(name)
+        return self.project.addMapLayer(layer)
+
+    def type(self, name, text):
+        self.fields[name].widget.clear()
+        self.qtbot.keyClicks(self.fields[name].widget, text)
+
+    def press(self, button):
+        self.qtbot.mouseClick(button, CLICK)
+
+    def run(self):
+        self.press(self.status.run)
+        self.wait()
+
+    def result(self, name):
+        (layer,) = self.project.mapLayersByName(name)
+        return layer
+
+    def surface(self):
+        return read_raster(self.result("Surface").source())
+
+    @property
+    def message(self):
+        item = self.window.bar.currentItem()
+        return item.text() if item else ""
+
+
+@pytest.fixture
+def newcomer(qtbot, project):
+    user = User(qtbot, project)
+    yield user
+    user.panel.shut_down()
+    sip.delete(user.window)
+
+
+@pytest.fixture
+def user(newcomer):
+    newcomer.add(line_layer("LineString(0 0, 9 9)"), "roads")
+    newcomer.faults = newcomer.add(line_layer(FAULT), "Top faults")
+    newcomer.picks = newcomer.add(point_layer(XY, id=range(len(XY)), depth=DEPTH), "picks")
+    newcomer.fields["VALIDATE"].widget.setChecked(False)
+    newcomer.type("PIXEL_SIZE", "20")
+    newcomer.wait()
+    return newcomer
+
+
+def step_at(surface, x):
+    return surface.at(x + 30, 500) - surface.at(x - 30, 500)
+
+
+def test_the_form_is_filled_in_from_the_project(user):
+    assert user.fields["INPUT"].layer() is user.picks
+    assert user.fields["FAULTS"].layer() is user.faults
+    assert user.fields["Z_FIELD"].widget.currentText() == "Automatic (depth)"
+    assert user.fields["DEPTHS"].value()
+    assert user.fields["PIXEL_SIZE"].note.text() == "51 × 51 pixels"
+    assert user.panel.form.more.isCollapsed()
+    for field in user.fields.values():
+        assert len(field.label.toolTip()) > 20
+
+
+def test_a_run_gives_a_styled_and_checked_map(user):
+    user.fields["VALIDATE"].widget.setChecked(True)
+    user.type("FOLDS", "3")
+    user.run()
+    group = user.project.layerTreeRoot().findGroup("Map of picks")
+    names = [node.name() for node in group.children()]
+    assert names == ["Residuals", "Faults and throw", "Contours", "Surface"]
+    assert step_at(user.surface(), 500) == pytest.approx(50, abs=0.1)
+    assert user.result("Surface").renderer().type() == "singlebandpseudocolor"
+    assert user.result("Contours").labelsEnabled()
+    assert {f["lower_side"] for f in user.result("Faults and throw").getFeatures()} == {"right"}
+    assert "Without faults" in user.status.summary.text()
+    assert user.status.report.isEnabled()
+    assert "with the faults" in user.panel.map_run.report.read_text(encoding="utf-8")
+
+
+def test_a_fault_still_being_edited_is_regridded_in_one_click(user):
+    user.run()
+    before = set(user.project.mapLayers())
+    user.faults.startEditing()
+    user.faults.changeGeometry(1, QgsGeometry.fromWkt("LineString(-100 -50, 1100 -50)"))
+    user.run()
+    assert set(user.project.mapLayers()) == before
+    surface = user.surface()
+    assert np.median(np.abs(np.diff(surface.values)).max(axis=1)) < 40
+    user.faults.rollBack()
+
+
+def test_saved_results_replace_only_their_own_files(user, tmp_path):
+    theirs = tmp_path / "picks_surface.tif"
+    theirs.write_text("not ours")
+    user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    user.run()
+    files = {path.name for path in tmp_path.iterdir()}
+    user.type("PIXEL_SIZE", "50")
+    user.type("INTERVAL", "7")
+    user.run()
+    assert theirs.read_text() == "not ours"
+    assert {path.name for path in tmp_path.iterdir()} == files
+    assert user.result("Surface").source() == str(tmp_path / "picks_surface_2.tif")
+    assert user.result("Surface").width() == 21
+    assert {f["level"] % 7 for f in user.result("Contours").getFeatures()} == {0}
+
+
+def test_a_result_that_the_user_edits_is_theirs(user, tmp_path):
+    user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    user.run()
+    contours = user.result("Contours")
+    contours.startEditing()
+    contours.deleteFeatures(contours.allFeatureIds()[1:])
+    contours.commitChanges()
+    user.run()
+    assert len(user.project.mapLayersByName("Contours")) == 2
+    assert QgsVectorLayer(contours.source()).featureCount() == 1
+
+
+def test_cancel_keeps_the_last_map(user, qtbot):
+    user.run()
+    source = user.result("Surface").source()
+    user.type("PIXEL_SIZE", "0,5")
+    user.press(user.status.run)
+    qtbot.waitUntil(lambda: user.status.progress.value() > 15, timeout=60_000)
+    user.press(user.status.cancel)
+    qtbot.waitUntil(lambda: not QgsApplication.taskManager().countActiveTasks(), timeout=60_000)
+    assert user.status.summary.text() == "Cancelled."
+    assert user.result("Surface").source() == source
+    assert not user.status.progress.isVisible()
+    assert user.message == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [("PIXEL_SIZE", "0.00001", "cells"), ("R1", "wide", "a number"), ("TENSION", "2", "or less")],
+)
+def test_a_bad_setting_is_named_beside_its_field(user, name, text, cause):
+    user.type(name, text)
+    user.run()
+    note = user.fields[name].note
+    assert note.is_error and note.isVisible() and cause in note.text()
+    assert not user.project.mapLayersByName("Surface")
+
+
+def test_a_failed_run_is_told_as_text_in_the_message_bar(user):
+    words = user.add(point_layer(XY[:3], **{"<b>well": ["a", "b", "c"]}), "words")
+    user.fields["INPUT"].widget.setLayer(words)
+    user.fields["Z_FIELD"].widget.setCurrentIndex(1)
+    user.run()
+    assert "&lt;b&gt;well" in user.message
+    user.fields["INPUT"].widget.setLayer(user.picks)
+    user.run()
+    assert user.message == ""
+    assert user.surface().values.shape == (51, 51)
+
+
+def test_an_empty_project_asks_for_data(newcomer):
+    newcomer.run()
+    assert "Choose the points" in newcomer.fields["INPUT"].note.text()
+
+
+def test_moving_sigma0_moves_the_preview(user, qtbot):
+    preview, histogram = user.panel.preview, user.panel.form.histogram
+    user.fields["FAULTS"].widget.setLayer(None)
+    user.fields["DETECT"].widget.setChecked(True)
+    user.wait()
+    flagged = preview.points.numberOfVertices()
+    assert 0 < flagged < len(XY) / 3
+    assert histogram.threshold == pytest.approx(faultgrid.detect_faults(XY, DEPTH).sigma0)
+    assert preview.traces.asGeometry().centroid().asPoint().x() == pytest.approx(500, abs=15)
+
+    qtbot.mouseClick(histogram, CLICK, pos=QPoint(histogram.width() - 1, 10))
+    assert user.fields["SIGMA0"].value() == histogram.threshold > 50
+    assert preview.points.numberOfVertices() == 0  # at once
+    user.wait()
+    assert preview.traces.numberOfVertices() == 0
+
+    user.type("SIGMA0", "")
+    user.wait()
+    assert preview.points.numberOfVertices() == flagged
+    user.run()
+    assert step_at(user.surface(), 500) == pytest.approx(50, abs=1)
+    assert preview.points.numberOfVertices() == 0
+
+
+def test_mapped_and_detected_faults_are_both_used(user):
+    two_steps = DEPTH + 30 * (XY[:, 1] > 250)
+    user.fields["INPUT"].widget.setLayer(user.add(point_layer(XY, depth=two_steps), "two"))
+    user.fields["DETECT"].widget.setChecked(True)
+    user.run()
+    pieces = list(user.result("Faults and throw").getFeatures())
+    for throw in (30, 50):
+        length = sum(p.geometry().length() for p in pieces if abs((p["throw"] or 0) - throw) < 2)
+        assert length == pytest.approx(1000, rel=0.2)
+
+
+def test_settings_come_back_with_the_project(user, tmp_path):
+    user.fields["FAULTS"].widget.setLayer(None)
+    user.fields["Z_FIELD"].widget.setCurrentText("depth")
+    user.fields["EXTENT"].set_value("0,500,0,400 [EPSG:32631]")
+    user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    user.type("TOLERANCE", "1e-9")
+    user.run()
+    assert user.surface().values.shape == (20, 25)
+    assert user.project.write(str(tmp_path / "map.qgs"))
+    before = user.panel.form.read()
+    assert json.loads(user.project.readEntry("faultgrid", "dialog")[0])["version"] == 1
+    user.project.clear()
+    assert user.fields["TOLERANCE"].value() is None
+    assert user.project.read(str(tmp_path / "map.qgs"))
+    user.wait()
+    assert user.panel.form.read() == before
+    assert not user.project.isDirty()
+
+
+@pytest.mark.parametrize(
+    "stored", ['{"version": 2, "values": {"R1": 3}}', "{", '{"version": 1, "values": {"R1": []}}']
+)
+def test_settings_that_cannot_be_read_give_the_defaults(qtbot, project, stored):
+    project.writeEntry("faultgrid", "dialog", stored)
+    user = User(qtbot, project)
+    assert user.fields["R1"].value() is None
+    user.type("R2", "5")
+    assert (project.readEntry("faultgrid", "dialog")[0] == stored) == ('"version": 2' in stored)
+    user.panel.shut_down()
+    sip.delete(user.window)
+
+
+def test_the_copied_command_gives_the_same_raster(user, tmp_path, qgis_process):
+    user.press(user.status.copy)
+    assert "temporary layer" in user.message
+    for name, layer in (("INPUT", user.picks), ("FAULTS", user.faults)):
+        path = save_layer(layer, tmp_path / f"höhe's {name}.gpkg")
+        user.fields[name].widget.setLayer(user.add(QgsVectorLayer(str(path)), name))
+    user.type("TENSION", "0.3")
+    user.run()
+    user.press(user.status.copy)
+    program, *words = shlex.split(QApplication.clipboard().text())
+    assert program == "qgis_process"
+    done = qgis_process.call(*words, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    made = read_raster(tmp_path / "INPUT_surface.tif")
+    assert made.values == pytest.approx(user.surface().values)
+
+
+def test_removing_the_data_during_a_run_stops_it(user, qtbot):
+    user.type("PIXEL_SIZE", "0.5")
+    user.press(user.status.run)
+    qtbot.waitUntil(lambda: user.panel.map_run.busy, timeout=60_000)
+    user.project.removeMapLayer(user.picks)
+    user.wait()
+    assert user.status.summary.text() == "Cancelled."
+    assert user.fields["INPUT"].layer() is None

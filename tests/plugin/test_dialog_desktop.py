@@ -1,0 +1,58 @@
+"""The plugin in the real QGIS desktop."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from checkout import ROOT
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    if not shutil.which("xvfb-run"):
+        pytest.skip("the desktop crashes offscreen, and xvfb is not installed")
+    home = tmp_path_factory.mktemp("desktop")
+    (home / "plugins").mkdir()
+    (home / "plugins" / "faultgrid").symlink_to(ROOT)
+    # The news feed would reach for the network. Its setting was renamed in QGIS 3.30.
+    (home / "offline.ini").write_text(
+        "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
+        "[app]\nnews-feed\\items\\httpsfeedqgisorg\\disabled=true\n"
+    )
+    environment = {
+        **os.environ,
+        "QGIS_CUSTOM_CONFIG_PATH": str(home),
+        "QGIS_PLUGINPATH": str(home / "plugins"),
+        "QGIS_GLOBAL_SETTINGS_FILE": str(home / "offline.ini"),
+        "FAULTGRID_SEEN": str(home / "seen.json"),
+        "TMPDIR": str(home),
+        "QT_QPA_PLATFORM": "xcb",
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
+    script = Path(__file__).with_name("desktop_session.py")
+    command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", str(script)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    seen = json.loads((home / "seen.json").read_text())
+    assert not seen["errors"], "\n".join(seen["errors"])
+    return seen
+
+
+def test_the_example_becomes_a_map_in_two_clicks(seen):
+    assert {"Surface", "Contours", "Faults and throw"} < set(seen["layers"])
+
+
+@pytest.mark.parametrize("place", ["toolbox", "modeller"])
+def test_every_algorithm_opens(seen, place):
+    files = {path.stem for path in (ROOT / "algorithms").glob("*.py")}
+    assert seen[place] == dict.fromkeys(files - {"__init__", "provider", "styling"}, True)
+
+
+def test_unloading_during_a_run_leaves_nothing_behind(seen):
+    assert [seen["loaded"][trace] for trace in ("buttons", "menus", "panels")] == [1, 1, 1]
+    assert seen["after"] == seen["before"]
+    assert seen["reloaded"]
