@@ -6,46 +6,25 @@ Lengths are in units of the data's diameter.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..progress import Progress
-from .nodal import QUADRATIC, Neighbourhoods, NodalFunctions, near_line
-from .paths import Barriers, Pairs, join
-from .sight import length, rows_of
-from .terms import DistanceTerm, Term
+from .neighbours import Search, Setting
+from .nodal import NodalFunctions
+from .sight import length
 
-_FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
-_ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients
-_CROWD = 6  # times `neighbours`: the most in a fit; twice what evenly spread points give it
-_LOCAL = 1 / 3  # a fit that has to be widened past this is a plane
-_IN_LINE = 0.1  # a neighbourhood's width over its length, below which it gives no cross-slope
-_WIDEN = 1.5
-_WIDENINGS = 3  # elevenfold in area; a point still short of neighbours is shut in by faults
-# See Neighbourhoods.wild. Where one radius suits every point, the paper's fits stand unless they
-# are absurd. Elsewhere the lower limit halves the held-out error on clustered wells.
-_WILD_WHEN_EVEN = 15.0
-_WILD = 3.0
 _BATCH = 20_000  # nodes fitted at once, which bounds memory
 _CELLS_PER_RADIUS = 3  # thinning leaves about 28 points within a coarser layer's radius
 _LARGEST_CELL = 1 / 12  # so that the coarsest layers still see the trend
-# Sums of weights below which the next coarser layer is blended in. The first is one point at
-# three quarters of its radius; the second, one at a third.
-_THIN_COVER = 0.1
-_THIN_COARSE_COVER = 4.0
+# Sums of weights below which the next coarser layer is blended in. They are those of one point at
+# 0.76, 0.45 and 0.33 of its radius. The later the blend starts, the more of the paper's surface
+# is kept; the earlier, the softer the rim round outlying points.
+_COVER_WHEN_EVEN = 0.1
+_COVER = 1.5
+_COARSE_COVER = 4.0
 _LONGEST_PATH = 4  # times the distance across the map: no data this near means a closed block
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """What all the layers of a surface share."""
-
-    barriers: Barriers
-    terms: Sequence[Term]
-    neighbours: float
 
 
 class Layer:
@@ -56,8 +35,8 @@ class Layer:
     ) -> None:
         order = cKDTree(xy, balanced_tree=False).indices  # near in space becomes near in memory
         self.xy, self.z, self.setting, self._radii = xy[order], z[order], setting, radii[order]
-        self._tree = cKDTree(self.xy, balanced_tree=False)
-        self._coarse = coarse
+        self._search = Search(self.xy, setting)
+        self._coarse, self._even = coarse, True
         self._nodal = NodalFunctions(self.xy, self.z, setting.terms)
         self._fitted = np.zeros(len(xy), bool)
         self._coarser: Layer | None = None
@@ -78,7 +57,8 @@ class Layer:
         """
         values, shares = np.zeros((2, len(points)))
         left, owed = np.arange(len(points)), np.ones(len(points))
-        layer, enough, stretch = self, _THIN_COVER, progress.part(0, 0.6)
+        layer, stretch = self, progress.part(0, 0.6)
+        enough = _COVER_WHEN_EVEN if self._even else _COVER
         radius = float(np.median(self._radii))
         longest = _LONGEST_PATH * (1 + length(points))
         while True:
@@ -93,7 +73,7 @@ class Layer:
                 return values / np.where(shares > 0, shares, 1), shares > 0
             done = 1 - 0.4 * len(left) / len(points)
             stretch, radius = progress.part(done, done), 2 * radius
-            layer, enough = layer._next(radius), _THIN_COARSE_COVER
+            layer, enough = layer._next(radius), _COARSE_COVER
 
     def _sums(self, points: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
         """Return ΣWQ and ΣW at the points, with each W in units of its own 1 / R²."""
@@ -117,7 +97,7 @@ class Layer:
         """Return the layer of fewer points that reaches at least as far as `radius`."""
         if self._coarser is None:
             cell = min(radius / _CELLS_PER_RADIUS, _LARGEST_CELL)
-            kept = _thin(self.xy, cell, self.setting.barriers)
+            kept = self._search.thinned(cell)
             radii = np.maximum(radius, self._radii[kept])
             self._coarser = Layer(self.xy[kept], self.z[kept], self.setting, radii, coarse=True)
         return self._coarser
@@ -126,90 +106,7 @@ class Layer:
         for start in range(0, len(nodes), _BATCH):
             batch = nodes[start : start + _BATCH]
             step = progress.part(start / len(nodes), (start + len(batch)) / len(nodes))
-            around = self._neighbourhoods(batch, step)
+            around = self._search.around(batch, self._radii[batch], self._coarse, step)
             self._nodal.fit(around)
+            self._even &= around.even
             self._radii[batch], self._fitted[batch] = around.weight_radius, True
-
-    def _neighbourhoods(self, nodes: np.ndarray, progress: Progress) -> Neighbourhoods:
-        """Keep the given radius where it suits; narrow it in crowds and widen it in deserts."""
-        weight_radius = self._radii[nodes]
-        if self._coarse:
-            radius = weight_radius.copy()
-        else:
-            crowd = max(round(_CROWD * self.setting.neighbours), 2 * _ENOUGH)
-            radius = weight_radius * _FIT_OVER_WEIGHT
-            if crowd < len(self.xy) - 1:
-                radius = np.minimum(radius, self._holding(nodes, crowd))
-            weight_radius = radius / _FIT_OVER_WEIGHT
-        # A kink is fixed only by points on both sides, which a fit must reach well past to find.
-        for term in self.setting.terms:
-            if isinstance(term, DistanceTerm):
-                near = near_line(term.line, self.xy[nodes], weight_radius)
-                radius[near] = weight_radius[near] * _FIT_OVER_WEIGHT * _WIDEN
-
-        pairs = self._pairs(nodes, radius, np.arange(len(nodes)), progress, not self._coarse)
-        counts = np.bincount(pairs.source, minlength=len(nodes))
-        fewest = np.where(radius < _LOCAL, QUADRATIC, 3)
-        widened = (counts < np.minimum(fewest, len(self.xy) - 1)) | self._in_line(nodes, pairs)
-        short = np.flatnonzero(widened)
-        for _ in range(_WIDENINGS):
-            if len(short) == 0:
-                break
-            radius[short] = np.maximum(_WIDEN * radius[short], self._holding(nodes[short], _ENOUGH))
-            others = ~np.isin(pairs.source, short)
-            wider = self._pairs(nodes, radius, short, progress, detours=False)
-            pairs = join([Pairs(*(column[others] for column in pairs)), wider])
-            counts = np.bincount(pairs.source, minlength=len(nodes))
-            lacking = (counts < min(_ENOUGH, len(self.xy) - 1)) | self._in_line(nodes, pairs)
-            short = short[lacking[short]]
-        if not self._coarse:
-            grown = widened & (counts >= min(_ENOUGH, len(self.xy) - 1))
-            weight_radius[grown] = radius[grown] / _FIT_OVER_WEIGHT
-        order = np.argsort(pairs.source, kind="stable")
-        pairs = Pairs(*(column[order] for column in pairs))
-        damped = widened | self._coarse
-        even = not damped.any() and np.allclose(weight_radius, self._radii[nodes], atol=0)
-        wild = np.where(damped, 0, _WILD_WHEN_EVEN if even else _WILD)
-        curved = ~damped | (radius <= _LOCAL)
-        return Neighbourhoods(nodes, radius, weight_radius, curved, wild, pairs)
-
-    def _in_line(self, nodes: np.ndarray, pairs: Pairs) -> np.ndarray:
-        """Say which nodes have all their neighbours on one line, as on a survey track."""
-        u, v = (rows_of(self.xy, pairs.target) - rows_of(self.xy[nodes], pairs.source)).T
-        uu, uv, vv = (np.bincount(pairs.source, m, len(nodes)) for m in (u * u, u * v, v * v))
-        return uu * vv - uv**2 < (_IN_LINE * (uu + vv)) ** 2
-
-    def _holding(self, nodes: np.ndarray, count: int) -> np.ndarray:
-        """Return radii a little past each node's `count` nearest points, faults aside."""
-        return 1.05 * self._tree.query(self.xy[nodes], [min(count + 1, len(self.xy))])[0][:, 0]
-
-    def _pairs(
-        self,
-        nodes: np.ndarray,
-        radius: np.ndarray,
-        which: np.ndarray,
-        progress: Progress,
-        detours: bool,
-    ) -> Pairs:
-        """Return the other data points within reach of `nodes[which]`."""
-        parts = []
-        centres, barriers = self.xy[nodes[which]], self.setting.barriers
-        for group, found in barriers.within(centres, radius[which], self.xy, progress, detours):
-            source, target, distance = (column[found.distance > 0] for column in found)
-            parts.append(Pairs(which[source], group[target], distance))
-        return join(parts)
-
-
-def _thin(xy: np.ndarray, cell: float, barriers: Barriers) -> np.ndarray:
-    """Pick one point from each cell, and more where faults hide some of the cell from it."""
-    place = xy / cell
-    cells = np.unique(np.floor(place) @ (1, 1j), return_inverse=True)[1]
-    left = np.lexsort((((place % 1 - 0.5) ** 2).sum(axis=1), cells))
-    kept = []
-    while len(left):
-        first = np.r_[True, np.diff(cells[left]) != 0]
-        kept.append(left[first])
-        leader = (np.cumsum(first) - 1)[~first]
-        left = left[~first]
-        left = left[barriers.walls.hide(xy[kept[-1]], leader, xy[left])]
-    return np.concatenate(kept)

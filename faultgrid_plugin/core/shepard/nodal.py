@@ -13,9 +13,13 @@ from .sight import gap_to_box
 from .terms import Term, distance_to
 
 QUADRATIC = 5  # coefficients, and so the fewest neighbours that fix one
+LOCAL = 1 / 3  # of the data's diameter: a wider fit spans the map rather than a neighbourhood
 _SINGULAR = 1e-10  # of the largest singular value; 1e-3 would spoil NFF2's quadratic precision
 _DAMPING = 0.1  # ridge per share of variance missed; 0.02 to 0.1 score alike on held-out data
-_TWIN = 0.2  # of the radius: in a damped fit, nearer neighbours weigh no more than at this distance
+_DISTRUST = (2, 20)  # how much harder curvature is damped than slope: in local fits, and others
+_TWIN = 0.25  # of the weight's radius: in a damped fit, nearer neighbours weigh no more than here
+_CLOSE = 0.1  # a fit's RMS miss, over its neighbours' RMS difference from its own value
+_DOUBTFUL_SWING = 1.5  # see `_swing`; a plane among neighbours on all sides has about 1
 _PROBES = np.exp(2j * np.pi * np.arange(8) / 8).view(float).reshape(8, 2)
 
 
@@ -26,10 +30,10 @@ class Neighbourhoods:
     nodes: np.ndarray
     fit_radius: np.ndarray
     weight_radius: np.ndarray
-    curved: np.ndarray  # False where only a plane is wanted
     # A fit is wild, and so is damped, if within its weight's radius it strays from its own value
     # this many times as far as any neighbour does.
     wild: np.ndarray
+    even: bool  # whether the paper's one radius suited every point
     pairs: Pairs  # sources count along `nodes`; targets are data points
 
 
@@ -47,7 +51,7 @@ class NodalFunctions:
     def __call__(self, node: np.ndarray, points: np.ndarray, point: np.ndarray) -> np.ndarray:
         """Return Q of each `node`, in ascending order, at the matching one of `points[point]`."""
         u, v = (points[:, axis][point] - self._xy[:, axis][node] for axis in (0, 1))
-        a = self._quadratic[:, node]
+        a = self._quadratic.take(node, axis=1)
         values = self._z[node] + u * (a[0] + a[2] * u + a[3] * v) + v * (a[1] + a[4] * v)
         for term, (owners, own, coefficients) in zip(self._terms, self._fitted):
             starts = np.searchsorted(node, owners)
@@ -102,12 +106,13 @@ class NodalFunctions:
         """Return the coefficients of the chosen fits, whose neighbours are the `real` pairs."""
         nodes, radius = around.nodes[chosen], around.fit_radius[chosen, None]
         centres, neighbours = self._xy[nodes, None], around.pairs.target[pair]
-        probes = centres + around.weight_radius[chosen, None, None] * _PROBES
+        reach = around.weight_radius[chosen, None]
+        probes = centres + reach[..., None] * _PROBES
         points = np.concatenate([self._xy[neighbours], probes, centres], axis=1)
 
         design = np.zeros((*points.shape[:2], width))
         u, v = np.moveaxis((points - centres) / radius[..., None], 2, 0)
-        curved = (around.curved[chosen] & (real.sum(axis=1) >= QUADRATIC))[:, None]
+        curved = real.sum(axis=1, keepdims=True) >= QUADRATIC
         for column, values in enumerate([u, v, curved * u * u, curved * u * v, curved * v * v]):
             design[..., column] = values
         for term, (rows, slot) in zip(self._terms, uses):
@@ -121,11 +126,12 @@ class NodalFunctions:
         share = around.pairs.distance[pair] / radius
         count = real.shape[1]
         solved = _least_squares(design[:, :count], rise, real * (1 - share) / share)
-        swing = np.abs(design[:, count:] @ solved[..., None]).max(axis=(1, 2))
-        wild = swing > around.wild[chosen] * np.abs(rise).max(axis=1)
+        wild = _swing(design, rise, solved) > around.wild[chosen]
+        wild |= curved[:, 0] & _confounded(design[:, :count, :QUADRATIC] * real[..., None])
         if wild.any():
-            weights = real * (1 - share) / np.maximum(share, _TWIN)
-            solved[wild] = _damped(design[wild], rise[wild], weights[wild])
+            weights = real * (1 - share) / np.maximum(share, _TWIN * reach / radius)
+            distrust = np.where(reach[wild, 0] < LOCAL, *_DISTRUST)
+            solved[wild] = _damped(design[wild], rise[wild], weights[wild], distrust)
         solved[:, :QUADRATIC] /= radius ** np.array([1, 1, 2, 2, 2])
         return solved
 
@@ -147,18 +153,46 @@ def _least_squares(
     return ((((rise * weights)[:, None] @ left) * gain[:, None]) @ right)[:, 0]
 
 
-def _damped(design: np.ndarray, rise: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _confounded(design: np.ndarray) -> np.ndarray:
+    """Say which quadratics their neighbours do not fix, as when these lie on two lines."""
+    spread = np.linalg.eigvalsh(design.transpose(0, 2, 1) @ design)
+    return spread[:, 0] < _SINGULAR * spread[:, -1]
+
+
+def _damped(
+    design: np.ndarray, rise: np.ndarray, weights: np.ndarray, distrust: np.ndarray
+) -> np.ndarray:
     """Return fits that are damped as far as they miss their data, so exact ones stay exact."""
     scale = np.abs(design).max(axis=1)
     scale[scale == 0] = 1
-    scale[:, :QUADRATIC] = (1, 1, 2, 2, 2)  # curvature is trusted half as far as slope
-    design = design[:, : rise.shape[1]] / scale[:, None]
+    scale[:, :2], scale[:, 2:QUADRATIC] = 1, distrust[:, None]
+    curved = design[:, : rise.shape[1]] / scale[:, None]
     weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
-    # A fit with no neighbours to spare misses nothing, so it is judged by its plane.
-    judged = design.copy()
-    spare = (weights > 0).sum(axis=1) - design.any(axis=1).sum(axis=1)
-    judged[spare < 2, :, 2:QUADRATIC] = 0
-    miss = (judged @ _least_squares(judged, rise, weights)[..., None])[..., 0] - rise
-    total = ((rise * weights) ** 2).sum(axis=1)
-    unexplained = ((miss * weights) ** 2).sum(axis=1) / np.where(total > 0, total, 1)
-    return _least_squares(judged, rise, weights, _DAMPING * unexplained) / scale
+    total = np.maximum(((rise * weights) ** 2).sum(axis=1), 1e-300)
+
+    def spare(model: np.ndarray) -> np.ndarray:
+        return (weights > 0).sum(axis=1) - model.any(axis=1).sum(axis=1)
+
+    def missed(model: np.ndarray) -> np.ndarray:
+        miss = (model @ _least_squares(model, rise, weights)[..., None])[..., 0] - rise
+        return ((miss * weights) ** 2).sum(axis=1) / total
+
+    # A fit with no neighbours to spare misses nothing, however wrong: it must be simpler.
+    flat = curved.copy()
+    flat[..., 2:QUADRATIC] = 0
+    flat[spare(flat) < 1, :, QUADRATIC:] = 0
+    by_flat, by_curved = missed(flat), missed(curved)
+    better = (spare(curved) >= 2) & (by_curved < by_flat - _SINGULAR**2)
+    share = np.where(better, by_curved, by_flat)
+    model = np.where(better[:, None, None], curved, flat)
+    solved = _least_squares(model, rise, weights, _DAMPING * share) / scale
+    # Only a fit that is seen to be close may run far past the values of its neighbours.
+    doubt = np.where(spare(flat) < 2, 1, np.minimum(np.sqrt(share) / _CLOSE, 1))
+    overshoot = doubt * _swing(design, rise, solved) / _DOUBTFUL_SWING
+    return solved / np.maximum(overshoot, 1)[:, None]
+
+
+def _swing(design: np.ndarray, rise: np.ndarray, solved: np.ndarray) -> np.ndarray:
+    """Return how far fits stray at the probes, over the farthest that any neighbour does."""
+    probed = design[:, rise.shape[1] :] @ solved[..., None]
+    return np.abs(probed).max(axis=(1, 2)) / np.maximum(np.abs(rise).max(axis=1), 1e-300)

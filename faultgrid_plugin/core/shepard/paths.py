@@ -27,6 +27,10 @@ class Pairs(NamedTuple):
     target: np.ndarray
     distance: np.ndarray
 
+    def only(self, chosen: np.ndarray) -> Pairs:
+        """Return the pairs that a mask or an index picks."""
+        return Pairs(self.source[chosen], self.target[chosen], self.distance[chosen])
+
 
 def join(parts: list[Pairs]) -> Pairs:
     """Return several lists of pairs end to end."""
@@ -63,9 +67,10 @@ class Barriers:
             table = cdist(here, there, "sqeuclidean")
             source, target = where(table < reach[:, None] ** 2)
             distance = np.sqrt(table[source, target])
-            cut = self.walls.hide(here, source, rows_of(there, target))
+            cut = np.flatnonzero(distance > self.walls.clearance(here, reach.max())[source])
+            cut = cut[self.walls.hide(here, source[cut], rows_of(there, target[cut]))]
             distance[cut] = np.inf
-            if detours and cut.any():
+            if detours and len(cut):
                 distance[cut] = self._detours(
                     here, reach, there, source[cut], target[cut], progress
                 )
@@ -123,7 +128,7 @@ class Barriers:
         """Return the clear lines from corners to points along which a taut path can leave."""
         found = self._grazing(corners, reach, points)
         cut = self.walls.hide(self._corners[corners], found.source, rows_of(points, found.target))
-        return Pairs(*(column[~cut] for column in found))
+        return found.only(~cut)
 
     def _grazing(self, corners: np.ndarray, reach: np.ndarray, points: np.ndarray) -> Pairs:
         """Return the lines, under `reach` long, that have both arms of their corner on one side."""

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..geometry import ramps, segments_of
 
 TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
 _MAX_TARGETS = 4096  # a tile's targets, which bounds its tables against fault vertices too
 _CHAIN = 12  # segments
+_MARKS = 5000  # points along all the walls, from which distances to them are estimated
 _KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
 _ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
 
@@ -72,6 +74,17 @@ class Walls:
         self._counts = np.diff(np.r_[self._starts, len(place)])
         self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
         self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
+        along = self._segments[:, 1] - self._segments[:, 0]
+        self._mark_step = length(along).sum() / _MARKS
+        counts = np.ceil(length(along) / self._mark_step).astype(int)
+        segment, place = ramps(counts)
+        share = ((place + 0.5) / counts[segment])[:, None]
+        self._marks = cKDTree(self._segments[segment, 0] + along[segment] * share)
+
+    def clearance(self, points: np.ndarray, limit: float) -> np.ndarray:
+        """Return distances within which each point has no wall; any over `limit` are infinite."""
+        bound = limit + self._mark_step
+        return self._marks.query(points, distance_upper_bound=bound)[0] - self._mark_step
 
     def hide(self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Say whether each ray from `origins[origin]` to `ends` is cut; `origin` ascends."""

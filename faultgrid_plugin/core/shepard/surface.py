@@ -17,7 +17,8 @@ from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
 from .blocks import EmptyBlocks
 from .inputs import as_positions, merge_repeats
-from .layers import Layer, Setting
+from .layers import Layer
+from .neighbours import Setting
 from .paths import Barriers
 from .sight import blocks, length
 from .terms import DistanceTerm, Term, segment_term

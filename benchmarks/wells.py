@@ -1,0 +1,99 @@
+"""Interpolation between wells: iterations, errors on real logs, and cost beside scipy's.
+
+python benchmarks/wells.py [iterations] [holdout] [speed]
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+import tracemalloc
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+from checkout import DATA, faultgrid
+from faultgrid.faultgrid_plugin.core.wells.holdout import leave_wells_out
+from paper_problems import deviated_wells, spread_heads, vertical_wells
+from scipy.interpolate import RBFInterpolator
+
+
+def noise(count: int) -> np.ndarray:
+    """Return Levesley's test data: values uniform from 0 to 1."""
+    return np.random.default_rng(0).random(count)
+
+
+def iterations() -> None:
+    """Print the iterations to 1e-8, and how far close wells are from a direct solve."""
+    print("wells   by default, for 100 200 400 800 samples   the paper's iteration")
+    for count in (2, 4, 8, 16):
+        cases = [vertical_wells(spread_heads(count), samples) for samples in (100, 200, 400, 800)]
+        rows = [
+            [
+                faultgrid.interpolate_wells(*case, noise(len(case[0])), *how).iterations
+                for case in cases
+            ]
+            for how in ((), (1, "levesley"))
+        ]
+        print(f"{count:5}   {rows[0]!s:41} {rows[1]}")
+    for side in (3, 1, 0.1):
+        well, xyz = deviated_wells(side)
+        volume = faultgrid.interpolate_wells(well, xyz, noise(len(xyz)), 1)
+        places = np.random.default_rng(1).uniform(xyz.min(axis=0), xyz.max(axis=0), (1000, 3))
+        direct = RBFInterpolator(xyz, noise(len(xyz)), kernel="linear")(places)
+        print(
+            f"10 deviated wells in a square of side {side}: {volume.iterations} iterations, "
+            f"within {np.abs(volume(places) - direct).max():.0e} of a direct solve"
+        )
+
+
+def holdout() -> None:
+    """Print the leave-one-well-out error on 21 gamma-ray logs, each run choosing its scale."""
+    if not DATA.is_dir():
+        print("holdout: skipped, as the public data sets are not in ../shared/data")
+        return
+    rows = np.loadtxt(DATA / "wells3d" / "wells.csv", str, delimiter=",", skiprows=1)
+    samples = rows[:, 0], rows[:, 1:4].astype(float), rows[:, 4].astype(float)
+    chosen, unscaled = leave_wells_out(*samples), leave_wells_out(*samples, vertical_scale=1)
+    print(
+        f"RMS error in API units: {chosen.rmse:.1f} by default, {unscaled.rmse:.1f} at a vertical "
+        f"scale of 1, {chosen.mean_log_rmse:.1f} for the mean log"
+    )
+
+
+def cost(job: Callable[[], Any]) -> tuple[float, float, float]:
+    """Return the wall and CPU seconds, and the peak of allocated megabytes, of one run."""
+    tracemalloc.start()
+    wall, cpu = time.perf_counter(), time.process_time()
+    job()
+    found = (
+        time.perf_counter() - wall,
+        time.process_time() - cpu,
+        tracemalloc.get_traced_memory()[1] / 1e6,
+    )
+    tracemalloc.stop()
+    return found
+
+
+def speed() -> None:
+    """Print the cost of 16 wells of 800 samples, for noise and for thin layers."""
+    well, xyz = vertical_wells(spread_heads(16), 800)
+    logs = {"noise": noise(len(xyz)), "layers": np.sin(25 * xyz[:, 2]) + 0.05 * xyz[:, 0]}
+    peer = cost(partial(RBFInterpolator, xyz, logs["noise"], kernel="linear"))
+    row = "{:18} {:8.2f} {:8.2f} {:8.0f}"
+    print(f"{'':18} {'wall s':>8} {'CPU s':>8} {'MB':>8}")
+    print(row.format("RBFInterpolator", *peer))
+    for name, values in logs.items():
+        ours = cost(partial(faultgrid.interpolate_wells, well, xyz, values))
+        ratios = (
+            f"{peer[0] / ours[0]:.1f} times as fast, in 1/{peer[2] / ours[2]:.0f} of the memory"
+        )
+        print(row.format(f"FaultGrid, {name}", *ours), ratios)
+
+
+if __name__ == "__main__":
+    parts = {"iterations": iterations, "holdout": holdout, "speed": speed}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,83 @@
+"""Sight lines and shortest paths, against a plain search that tries every vertex."""
+
+import numpy as np
+import pytest
+from faultgrid.faultgrid_plugin.core.progress import Progress
+from faultgrid.faultgrid_plugin.core.shepard.paths import Barriers
+from faultgrid.faultgrid_plugin.core.shepard.sight import Walls
+from paper_problems import CANYON
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+
+def distances(lines, sources, targets, radius):
+    found = np.full((len(sources), len(targets)), np.inf)
+    barriers = Barriers([np.array(line, float) for line in lines])
+    radii = np.full(len(sources), float(radius))
+    for group, pairs in barriers.within(np.array(sources), radii, np.array(targets), Progress()):
+        found[pairs.source, group[pairs.target]] = pairs.distance
+    return found
+
+
+def crosses(lines, starts, ends):
+    def side(a, b, p):
+        return ((b - a).conj() * (p - a)).imag > 0
+
+    p, q = (starts @ (1, 1j))[:, None], (ends @ (1, 1j))[None]
+    cut = np.zeros((len(starts), len(ends)), bool)
+    for line in lines:
+        for a, b in zip(line[:-1] @ (1, 1j), line[1:] @ (1, 1j)):
+            cut |= (side(a, b, p) != side(a, b, q)) & (side(p, q, a) != side(p, q, b))
+    return cut
+
+
+def wandering_lines(rng, count, vertices):
+    steps = rng.normal(0, 0.08, (count, vertices, 2)) + rng.normal(0, 0.04, (count, 1, 2))
+    return list(rng.random((count, 1, 2)) + np.cumsum(steps, axis=1))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sight_lines_match_testing_every_segment(seed):
+    rng = np.random.default_rng(seed)
+    lines, eyes, ends = wandering_lines(rng, 3, 30), rng.random((40, 2)), rng.random((300, 2))
+    found = Walls(lines).hide(eyes, np.repeat(np.arange(40), 300), np.tile(ends, (40, 1)))
+    np.testing.assert_array_equal(found.reshape(40, 300), crosses(lines, eyes, ends))
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("radius", [0.3, 5])
+def test_paths_round_tangled_faults_are_the_shortest(seed, radius):
+    rng = np.random.default_rng(seed)
+    lines, points = wandering_lines(rng, 5, 6), rng.random((50, 2))
+    ring = 1e-6 * np.exp(2j * np.pi * (np.arange(12) + 0.3) / 12).view(float).reshape(12, 2)
+    nodes = np.vstack([points, (np.vstack(lines)[:, None] + ring).reshape(-1, 2)])
+    expected = shortest_path(cdist(nodes, nodes) * ~crosses(lines, nodes, nodes), indices=range(50))
+    expected = np.where(expected[:, :50] < radius, expected[:, :50], np.inf)
+    np.testing.assert_allclose(distances(lines, points, points, radius), expected, atol=1e-4)
+
+
+def test_the_path_out_of_the_box_canyon():
+    found = distances([CANYON.coords], [(0.5, 0.65)], [(0.3, 0.6)], 9)
+    assert found[0, 0] == pytest.approx(1.43835, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [[(0, -1), (0, 0), (0, 1)]],
+        [[(0, -1), (0, 0)], [(0, 0), (0, 1)]],
+        [[(0, -1), (0, 0)], [(0, 1), (0, 0)]],
+        [[(0, -1), (0, 1)], [(0, 1), (0, -1)]],
+        [[(0, -1), (0, 0.5)], [(0, -0.5), (0, 1)]],
+        [[(0, -1), (0, 1), (0, 0)]],
+    ],
+)
+def test_no_path_slips_through_a_vertex_or_a_join(lines):
+    assert distances(lines, [(-1, 0)], [(1, 0)], 9)[0, 0] == pytest.approx(2 * np.sqrt(2))
+
+
+def test_no_path_slips_through_a_junction():
+    lines = [[(-5, 0), (5, 0)], [(0, 0), (0, 1)]]
+    assert distances(lines, [(-0.1, 0.1)], [(0.1, 0.1)], 9)[0, 0] == pytest.approx(
+        2 * np.hypot(0.1, 0.9)
+    )
