@@ -6,11 +6,13 @@ import sys
 
 from headless import running_qgis
 from qgis.core import (
+    Qgis,
     QgsFillSymbol,
     QgsHillshadeRenderer,
     QgsLineSymbol,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
+    QgsRasterDataProvider,
     QgsRasterLayer,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -31,6 +33,11 @@ def draw(raster: str, png: str, faults: str | None = None) -> None:
     relief.setZFactor(3)
     relief.setOpacity(0.3)
     shade.setRenderer(relief)
+    # Shading enlarged pixels would draw each one's edges.
+    shade.dataProvider().setZoomedInResamplingMethod(
+        QgsRasterDataProvider.ResamplingMethod.Bilinear
+    )
+    shade.setResamplingStage(Qgis.RasterResamplingStage.Provider)
     layers = [shade, surface]
     if faults:
         lines = QgsVectorLayer(faults)

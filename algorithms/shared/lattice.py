@@ -13,6 +13,8 @@ from .job import Job
 from .parameters import EXTENT, PIXEL_SIZE
 from .text import tr
 
+_MARGIN = 10  # pixels round one point or one row of points, so that there is a map to see
+
 
 def read_lattice(job: Job, frame: Frame, xy: np.ndarray, limit: int = sizing.MAX_CELLS) -> Lattice:
     """Return the pixels for data at `xy` in the plane, refusing more than `limit` of them."""
@@ -28,6 +30,8 @@ def read_lattice(job: Job, frame: Frame, xy: np.ndarray, limit: int = sizing.MAX
             )
         )
     spec = sizing.covering(xy, cell) if bounds is None else GridSpec.from_bounds(*bounds, cell)
+    if bounds is None and min(spec.shape) == 1:
+        spec = spec.window(-_MARGIN, -_MARGIN, spec.rows + 2 * _MARGIN, spec.columns + 2 * _MARGIN)
     sizing.check_size(spec, limit)
     if not overlap(spec.bounds, bounds_of(xy)):
         job.warn(

@@ -1,8 +1,10 @@
 """Makes inputs and reads outputs, with QGIS and GDAL but none of FaultGrid's own code."""
 
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from osgeo import gdal, gdal_array, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -166,3 +168,39 @@ def write_csv(path, **columns):
     lines = [",".join(columns), *(",".join(map(str, row)) for row in rows)]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     return path
+
+
+def scattered(count=200, side=1000.0, seed=0):
+    """Seeded places in a square, its corners among them."""
+    corners = [(0, 0), (side, 0), (0, side), (side, side)]
+    return np.r_[corners, np.random.default_rng(seed).uniform(0, side, (count - 4, 2))].round(2)
+
+
+def stepped(x, y):
+    """A dipping plane that drops by 50 across `STEP`."""
+    return 2000 + 0.02 * x + 0.01 * y + 50 * (x > 505)
+
+
+STEP = "LineString(505 -100, 505 1100)"
+
+
+def stepped_points(**options):
+    """A layer of picks on `stepped`."""
+    xy = scattered(**options)
+    return point_layer(xy, z=stepped(*xy.T))
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@contextmanager
+def room_for(size):
+    """As on a full disk, no file can grow past `size` bytes."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)

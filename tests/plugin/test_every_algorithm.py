@@ -1,0 +1,109 @@
+"""What must hold for each algorithm that takes layers."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from plugin_helpers import (
+    STEP,
+    Log,
+    contents,
+    line_layer,
+    point_layer,
+    room_for,
+    scattered,
+    stepped,
+    write_csv,
+    write_raster,
+)
+from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeatureSourceDefinition
+
+CRS = "EPSG:31287"
+XY = scattered(150)
+COLUMNS = {
+    "well": [f"W{row % 5}" for row in range(len(XY))],
+    "depth": (np.arange(len(XY)) // 5).astype(float),
+    "z": stepped(*XY.T).round(4),
+}
+SMALL = {"PIXEL_SIZE": 50, "Z_FIELD": "z"}
+ON_POINTS = {
+    "grid": SMALL,
+    "detectandgrid": SMALL,
+    "shepard": SMALL,
+    "validate": {**SMALL, "TENSION": 0.1},
+    "detect": {"Z_FIELD": "z"},
+    "nextsamples": {"Z_FIELD": "z"},
+    "wells": {"PIXEL_SIZE": 50, "VALUE_FIELD": "z", "DEPTH_STEP": 10},
+}
+ON_RASTERS = ("fill", "contour", "throw")
+
+
+@pytest.fixture(params=[*ON_POINTS, *ON_RASTERS])
+def case(request, tmp_path_factory):
+    """An algorithm's name, and inputs that it can work on."""
+    name = request.param
+    if name in ON_POINTS:
+        return name, {"INPUT": point_layer(XY, CRS, **COLUMNS), **ON_POINTS[name]}
+    values = stepped(*np.meshgrid(np.arange(10, 1000, 20), np.arange(990, 0, -20)))
+    values[9:12, 9:12] = np.nan
+    path = tmp_path_factory.mktemp("höhe (井) 1") / "höhe (井) 1.tif"
+    write_raster(path, values, (0, 20, 0, 1000, 0, -20), crs=CRS)
+    return name, {"INPUT": path, "FAULTS": line_layer(STEP, crs=CRS)}
+
+
+def makes_raster(name):
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"faultgrid:{name}")
+    return algorithm.parameterDefinition("OUTPUT").type() == "rasterDestination"
+
+
+def numbers(name, result):
+    if makes_raster(name):
+        return result.raster().values
+    features = result.layer().getFeatures()
+    return sorted((at.x(), at.y()) for each in features for at in each.geometry().vertices())
+
+
+def test_the_output_has_the_crs_and_survives_a_cancel_and_a_full_disk(run, tmp_path, case):
+    name, settings = case
+    settings["OUTPUT"] = tmp_path / ("höhe (井) 1.tif" if makes_raster(name) else "höhe (井) 1.shp")
+    result = run(name, **settings)
+    assert np.size(numbers(name, result))
+    assert (result.raster().crs if makes_raster(name) else result.layer().crs()).authid() == CRS
+    del result
+    before = contents(tmp_path)
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        run(name, **settings, log=Log(cancel_at=40))
+    with pytest.raises(QgsProcessingException, match="Cannot write"), room_for(120):
+        run(name, **settings)
+    assert contents(tmp_path) == before
+
+
+def test_a_misspelt_input_is_named(run, case):
+    name, settings = case
+    with pytest.raises(QgsProcessingException, match="pikcs"):
+        run(name, **{**settings, "INPUT": "pikcs.gpkg"})
+
+
+@pytest.mark.parametrize("name", ON_POINTS)
+def test_an_untidy_table_and_a_selection_equal_the_clean_layer(run, project, tmp_path, name):
+    expected = numbers(name, run(name, INPUT=point_layer(XY, CRS, **COLUMNS), **ON_POINTS[name]))
+
+    path = write_csv(tmp_path / "p.csv", EAST=XY[:, 0], NORTH=XY[:, 1], **COLUMNS)
+    text = path.read_text().replace(",", ";").replace(".", ",")
+    path.write_text(f"Picks\n\n{text}5;5;W1;3;n/a\n6;6;W1;4;-999,25\n", encoding="utf-16")
+    result = run(name, INPUT=path, NULL_VALUE=-999.25, **ON_POINTS[name])
+    assert_allclose(numbers(name, result), expected)
+    assert "2 of 152 rows" in result.log.text
+
+    twice = {field: [*column, *column[::-1]] for field, column in COLUMNS.items()}
+    twice = {field: np.array(column).tolist() for field, column in twice.items()}
+    layer = project.addMapLayer(point_layer(np.r_[XY, XY + 3], CRS, **twice))
+    layer.selectByIds(list(range(1, len(XY) + 1)))
+    selection = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    assert_allclose(numbers(name, run(name, INPUT=selection, **ON_POINTS[name])), expected)
+
+
+@pytest.mark.parametrize("name", ON_POINTS)
+def test_an_empty_layer_is_named(run, name):
+    empty = point_layer([], CRS, **{field: [] for field in COLUMNS})
+    with pytest.raises(QgsProcessingException, match="INPUT"):
+        run(name, INPUT=empty, **ON_POINTS[name])
