@@ -118,7 +118,9 @@ def _traces(stream: BinaryIO, notes: list[str], progress: Callback) -> Iterable[
         notes += table.notes
         return table_traces(table, notes)
     rows = (row for row in numbered_lines(stream, progress) if not row[1].startswith(COMMENT_MARKS))
-    return bln_traces(rows) if kind != "segments" and starts_bln(opening) else segment_traces(rows)
+    if kind != "segments" and starts_bln(opening):
+        return bln_traces(rows)
+    return segment_traces(rows, notes)
 
 
 def _has_header(start: str, opening: list[str]) -> bool:

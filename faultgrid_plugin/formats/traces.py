@@ -57,12 +57,12 @@ def bln_traces(rows: Rows) -> Iterator[Trace]:
         )
 
 
-def segment_traces(rows: Rows) -> Iterator[Trace]:
+def segment_traces(rows: Rows, notes: list[str]) -> Iterator[Trace]:
     """Read vertices that ">" headers (GMT), rows of 999 (Irap), blanks or labels divide."""
     vertices: list[list[float]] = []
     numbers, labels = [], []
     headers: dict[int, str] = {}  # by the count of vertices above them
-    blanks = set()
+    blanks, is_irap = set(), False
     for number, line in rows:
         if line.startswith((">", "->")):
             headers[len(vertices)] = line.partition(">")[2]
@@ -76,8 +76,11 @@ def segment_traces(rows: Rows) -> Iterator[Trace]:
                 labels.append(label)
             else:
                 headers.setdefault(len(vertices), "")
+                is_irap |= vertex[0] == IRAP_BREAK
     if not vertices:
         return
+    if is_irap and len(vertices) not in headers:
+        notes.append("The last line has no closing row of 999. Check that it was copied whole.")
     if headers:
         starts = sorted({0, *headers} - {len(vertices)})
     else:

@@ -77,6 +77,7 @@ def test_geojson_keeps_holes_and_parts_and_counts_the_rest(tmp_path):
     [
         ('2,1 "Bjørn"\n0,0\n1,1\n'.encode("cp1252"), "read as cp1252"),
         ("fault,x,y\nA,0,0\nA,n/a,1\nA,2,2\n", "1 of 3 rows .*row 3"),
+        ("999 999 999\n0 0 1\n1 1 1\n", "no closing row"),
         ("> A\n0 0 1\n1 1 NaN\n", "lack Z"),
     ],
 )

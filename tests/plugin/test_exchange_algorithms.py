@@ -154,7 +154,7 @@ def test_importfaults_gives_polygons_or_lines(run, tmp_path):
     assert polygons.layer().crs().authid() == UTM
     lines = run("importfaults", INPUT=file, CLOSED=2)
     assert features(lines)[0][0] == "LineStringZ(0 0 1, 9 0 2, 9 9 3, 0 0 1)"
-    mixed = run("importfaults", INPUT=saved(file, RINGS + "5 5\n6 6\n"))
+    mixed = run("importfaults", INPUT=saved(file, RINGS + "5 5\n6 6\n999 999\n"))
     assert [row[0] for row in features(mixed)][1:] == [
         "LineString(20 0, 29 0, 29 9, 20 0)",
         "LineString(5 5, 6 6)",
