@@ -14,6 +14,7 @@ from ..faultgrid_plugin.core.shepard.surface import (
     NEIGHBOURS_BY_DEFAULT,
     shepard_surface,
 )
+from ..faultgrid_plugin.core.shepard.thinning import one_a_pixel
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
@@ -26,6 +27,8 @@ from .shared.text import tr
 
 METHOD = "METHOD"
 NEIGHBOURS = "NEIGHBOURS"
+
+_MANY = 200_000  # points; fewer take about ten seconds at most, so all are used
 
 
 class ShepardAlgorithm(Algorithm):
@@ -85,10 +88,19 @@ class ShepardAlgorithm(Algorithm):
         points = read_points(job, job.progress.part(0, 0.1))
         lattice = read_lattice(job, points.frame, points.scattered()[0], sizing.one_piece_limit())
         data = np.vstack([np.c_[points.xy, points.z], contour_points(points.contours)])
+        faults = read_shapes(job, FAULTS, points.frame).shapes
+        if len(data) > max(_MANY, 2 * lattice.spec.size):
+            job.warn(
+                tr(
+                    "The {:,} points far outnumber the pixels, so only the one nearest to each "
+                    "pixel's centre was used, on each side of a fault. Smaller pixels use more."
+                ).format(len(data))
+            )
+            data = data[one_a_pixel(data[:, :2], lattice.spec, faults)]
         surface = shepard_surface(
             data[:, :2],
             data[:, 2],
-            read_shapes(job, FAULTS, points.frame).shapes,
+            faults,
             read_shapes(job, CREASES, points.frame).shapes,
             METHODS[job.choice(METHOD)],
             neighbours=job.number(NEIGHBOURS) or NEIGHBOURS_BY_DEFAULT,

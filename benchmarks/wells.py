@@ -1,14 +1,16 @@
 """Interpolation between wells: iterations, errors on real logs, and cost beside scipy's.
 
-python benchmarks/wells.py [iterations] [holdout] [speed]
+python benchmarks/wells.py [speed] [iterations] [holdout]
 """
 
 from __future__ import annotations
 
+import resource
 import sys
 import time
-import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from typing import Any, Callable
 
 import numpy as np
@@ -61,18 +63,19 @@ def holdout() -> None:
     )
 
 
-def cost(job: Callable[[], Any]) -> tuple[float, float, float]:
-    """Return the wall and CPU seconds, and the peak of allocated megabytes, of one run."""
-    tracemalloc.start()
+def _measured(job: Callable[[], Any]) -> tuple[float, float, float]:
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     wall, cpu = time.perf_counter(), time.process_time()
     job()
-    found = (
-        time.perf_counter() - wall,
-        time.process_time() - cpu,
-        tracemalloc.get_traced_memory()[1] / 1e6,
-    )
-    tracemalloc.stop()
-    return found
+    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return time.perf_counter() - wall, time.process_time() - cpu, grown * 1024 / 1e6
+
+
+def cost(job: Callable[[], Any]) -> tuple[float, float, float]:
+    """Return a job's wall and CPU seconds, and the megabytes that it adds to a new process."""
+    # A fork's peak starts afresh from its present size, and the imports are already made.
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        return pool.submit(_measured, job).result()
 
 
 def speed() -> None:
@@ -92,7 +95,7 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"iterations": iterations, "holdout": holdout, "speed": speed}
+    parts = {"speed": speed, "iterations": iterations, "holdout": holdout}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:

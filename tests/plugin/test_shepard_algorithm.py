@@ -11,6 +11,7 @@ from plugin_helpers import (
     scattered,
     stepped,
     stepped_points,
+    write_csv,
 )
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -52,8 +53,19 @@ def test_a_null_is_skipped_and_reported(run):
 
 def test_nff_refuses_a_bent_fault_and_names_the_cure(run):
     bent = line_layer("LineString(0 0, 500 400, 600 1000)")
-    with pytest.raises(QgsProcessingException, match="NFF2 takes straight.*Use DPF"):
+    with pytest.raises(QgsProcessingException, match=r"NFF2 takes straight.*Use DPF"):
         run("shepard", INPUT=stepped_points(), FAULTS=bent, METHOD=2)
+
+
+def test_far_more_points_than_pixels_are_thinned_by_side(run, tmp_path):
+    x, y = scattered(210_000).T
+    path = write_csv(tmp_path / "dense.csv", x=x, y=y, z=stepped(x + 0.001, y))
+    result = run(
+        "shepard", INPUT=path, FAULTS=line_layer(STEP.replace("505", "504.999")), PIXEL_SIZE=20
+    )
+    found = result.raster()
+    np.testing.assert_allclose(found.values, stepped(found.x, found.y), atol=1e-3)
+    assert "Points used: 2,652." in result.log.text
 
 
 def test_too_many_pixels_are_refused(run):

@@ -12,8 +12,9 @@ from scipy.spatial import cKDTree
 from ..progress import Progress
 from .nodal import LOCAL, QUADRATIC, Neighbourhoods, near_line
 from .paths import Barriers, Pairs, join
-from .sight import gap_to_box, rows_of
+from .sight import Walls, gap_to_box, rows_of
 from .terms import DistanceTerm, Term
+from .thinning import thin
 
 _FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
 _ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients
@@ -66,7 +67,9 @@ class Search:
         everyone = np.arange(len(nodes))
         pairs = self._pairs(nodes, radius, everyone, progress, detours=not coarse)
         first = radius.copy()
-        pairs = self._widen(nodes, radius, pairs, progress)
+        # A fit that already spans the map makes do with a plane; a damped one needs two to spare.
+        fewest = np.where(coarse, QUADRATIC + 2, np.where(radius < LOCAL, QUADRATIC, 3))
+        pairs = self._widen(nodes, radius, pairs, fewest, progress)
         if not coarse:
             enough = np.bincount(pairs.source, minlength=len(nodes)) >= min(
                 _ENOUGH, len(self._xy) - 1
@@ -80,33 +83,22 @@ class Search:
         order = np.argsort(pairs.source, kind="stable")
         return Neighbourhoods(nodes, radius, reach, wild, even, pairs.only(order))
 
-    def thinned(self, cell: float) -> np.ndarray:
-        """Pick one point from each cell, and more where faults hide some of the cell from it."""
-        left, cells = _by_cell(self._xy, cell)
-        kept = []
-        while len(left):
-            first = np.diff(cells[left], prepend=-1) != 0
-            kept.append(left[first])
-            leader, left = (np.cumsum(first) - 1)[~first], left[~first]
-            left = left[
-                self._setting.barriers.walls.hide(self._xy[kept[-1]], leader, self._xy[left])
-            ]
-        return np.concatenate(kept)
-
     def _one_a_cell(self, cell: float) -> np.ndarray:
         if cell not in self._picked:
-            order, cells = _by_cell(self._xy, cell)
-            self._picked[cell] = order[np.diff(cells[order], prepend=-1) != 0]
+            self._picked[cell] = thin(self._xy, cell, Walls([]))
         return self._picked[cell]
 
     def _widen(
-        self, nodes: np.ndarray, radius: np.ndarray, pairs: Pairs, progress: Progress
+        self,
+        nodes: np.ndarray,
+        radius: np.ndarray,
+        pairs: Pairs,
+        fewest: np.ndarray,
+        progress: Progress,
     ) -> Pairs:
         """Raise `radius` where a fit has too few neighbours, and return the pairs then."""
         others = len(self._xy) - 1
         counts = np.bincount(pairs.source, minlength=len(nodes))
-        # A fit that already spans the map makes do with a plane.
-        fewest = np.where(radius < LOCAL, QUADRATIC, 3)
         short = np.flatnonzero(counts < np.minimum(fewest, others))
         for _ in range(_WIDENINGS):
             if len(short) == 0:
@@ -171,10 +163,3 @@ class Search:
             [Pairs(which[p.source], numbers[group[p.target]], p.distance) for group, p in found]
         )
         return pairs.only(pairs.distance > 0)
-
-
-def _by_cell(xy: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points in order of cell, the most central of each first, and each one's cell."""
-    place = xy / cell
-    cells = np.unique(np.floor(place) @ (1, 1j), return_inverse=True)[1]
-    return np.lexsort((((place % 1 - 0.5) ** 2).sum(axis=1), cells)), cells

@@ -7,6 +7,7 @@ import numpy as np
 from ..progress import Progress
 from .logs import Logs
 from .sums import norm_system
+from .sweeps import longest_resolved
 
 _TRIAL_WELLS = 24
 _TRIAL_SAMPLES = 800  # in all; a trial inverts a matrix of this size
@@ -14,8 +15,7 @@ _TRIAL_SAMPLES = 800  # in all; a trial inverts a matrix of this size
 # trial's samples no longer resolve a difference, and values spread almost level by level.
 _LONGEST = 32
 _MOST_TRIALS = 9
-_AS_GOOD = 1.01  # a smaller scale within this of the best error wins: it is smoother and quicker
-_NEGLIGIBLE = 2e-4  # of the range of values, likewise
+_NEGLIGIBLE = 2e-4  # of the values' range: a smaller scale this near the best wins, being quicker
 
 
 def choose_scale(logs: Logs, progress: Progress) -> float:
@@ -24,16 +24,17 @@ def choose_scale(logs: Logs, progress: Progress) -> float:
     count = len(trial.wells)
     length = float(np.median([np.ptp(trial.xyz[well, 2]) for well in trial.wells]))
     spacing = float(np.linalg.norm(np.ptp(trial.places, axis=0))) / np.sqrt(2 * count)
-    if count < 2 or length == 0 or _LONGEST * spacing < 2 * length:
+    longest = min(_LONGEST, longest_resolved(logs))
+    if count < 2 or length == 0 or longest * spacing < 2 * length:
         return 1.0
-    top = int(np.log2(_LONGEST * spacing / length))
+    top = int(np.log2(longest * spacing / length))
     # Scales far below the top all blur a whole log into its mean, so 1 stands for them.
     scales = [1.0] + [2.0**power for power in range(max(1, top + 2 - _MOST_TRIALS), top + 1)]
     errors = []
     for scale in scales:
         errors.append(_held_out_error(trial.stretched(scale)))
         progress(len(errors) / len(scales))
-    good = _AS_GOOD * min(errors) + _NEGLIGIBLE * float(np.ptp(logs.values))
+    good = min(errors) + _NEGLIGIBLE * float(np.ptp(logs.values))
     return next(scale for scale, error in zip(scales, errors) if error <= good)
 
 

@@ -19,7 +19,7 @@ _LEAF = 100  # samples; shorter stretches would save less than their overhead
 _FAR = 2.5  # radii from a stretch's centre
 _PRECISION = 1e-14  # weights are second differences, so sums cancel by many digits
 _TARGETS_AT_ONCE = 16_384
-_TABLE_SIZE = 200_000  # distances held at once: small enough to stay in cache
+_TABLE_SIZE = 50_000  # distances held at once: small enough to stay in cache
 
 
 def _sphere(count: int) -> np.ndarray:
@@ -44,6 +44,20 @@ class _Stretch:
     stand_ins: np.ndarray
     transfer: np.ndarray | None  # from the weights of its samples, or of its halves' stand-ins
 
+    def from_afar(
+        self, weights: np.ndarray, offsets: np.ndarray, squares: np.ndarray
+    ) -> np.ndarray:
+        """Sum over the stand-ins, at (3, n) offsets from the centre with those squared lengths.
+
+        A matrix product gives the squared distances sooner than `cdist`, and as exactly out here.
+        """
+        own = self.stand_ins - self.centre
+        left = np.column_stack([-2 * own, np.ones(len(own)), (own * own).sum(axis=1)])
+        right = np.vstack([offsets, squares, np.ones(len(squares))])
+        step = _TABLE_SIZE // len(own)
+        tables = (left @ right[:, start : start + step] for start in range(0, len(squares), step))
+        return np.concatenate([weights @ np.sqrt(table, out=table) for table in tables])
+
 
 class NormSums:
     """The stretches of some logs, ready to sum with any weights."""
@@ -65,24 +79,24 @@ class NormSums:
 
         result = np.zeros(len(targets))
         for start in range(0, len(targets), _TARGETS_AT_ONCE):
-            points = np.ascontiguousarray(targets[start : start + _TARGETS_AT_ONCE])
+            points = targets[start : start + _TARGETS_AT_ONCE].T.copy()
             sums = result[start : start + _TARGETS_AT_ONCE]
-            pending = [(root, np.arange(len(points)), points) for root in self._roots]
+            pending = [(root, np.arange(len(sums)), points) for root in self._roots]
             while pending:
                 number, index, here = pending.pop()
                 stretch = self._stretches[number]
-                far = cdist(stretch.centre[None], here)[0] >= _FAR * stretch.radius
+                offsets = here - stretch.centre[:, None]
+                squares = np.einsum("ij,ij->j", offsets, offsets)
+                far = squares >= (_FAR * stretch.radius) ** 2
                 if far.any():
-                    sums[index[far]] += norm_sum(
-                        stretch.stand_ins, lumped[number], here.compress(far, axis=0)
-                    )
-                    index, here = index[~far], here.compress(~far, axis=0)
+                    offsets = offsets.compress(far, axis=1)
+                    sums[index[far]] += stretch.from_afar(lumped[number], offsets, squares[far])
+                    index, here = index[~far], here.compress(~far, axis=1)
                 if len(index) and stretch.halves:
                     pending += [(half, index, here) for half in stretch.halves]
                 elif len(index):
-                    sums[index] += norm_sum(
-                        self._xyz[stretch.samples], weights[stretch.samples], here
-                    )
+                    run = stretch.samples
+                    sums[index] += norm_sum(self._xyz[run], weights[run], here.T.copy())
                 progress(start / len(targets))
         return result
 

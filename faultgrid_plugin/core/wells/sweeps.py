@@ -16,7 +16,7 @@ from .sums import NormSums, norm_sum, norm_system
 MAX_WELLS = 3000  # each puts at least its two ends in the coarse system: 290 MB at this limit
 _COARSE_STEP = 0.25  # of the distance to the next well; gains nearly two digits an iteration
 _COARSE_LIMITS = (2500, 6000)  # samples: 50 MB for small jobs, and 290 MB for the largest
-_SAMPLES_PER_COARSE = 25  # between those limits
+_COARSE_PER_WELL = 40  # between those limits
 _SEARCHED = 200  # samples a well that stand for it when others look for their nearest well
 
 
@@ -83,6 +83,16 @@ class TwoLevelSweep:
         return Interpolant(self._sums, weights, self._border * solved[-1])
 
 
+def longest_resolved(logs: Logs) -> float:
+    """Return how many well spacings long the logs can be before GMRES slows markedly."""
+    return _COARSE_STEP * _budget(logs) / len(logs.wells)
+
+
+def _budget(logs: Logs) -> float:
+    """Return the most samples that the coarse system may hold."""
+    return float(np.clip(_COARSE_PER_WELL * len(logs.wells), *_COARSE_LIMITS))
+
+
 def _coarse_samples(logs: Logs, progress: Progress) -> np.ndarray:
     """Pick each well's ends, and samples between that are closer the nearer another well is.
 
@@ -108,8 +118,7 @@ def _coarse_samples(logs: Logs, progress: Progress) -> np.ndarray:
         progress()
     wanted = np.diff(along, prepend=0) * density
     wanted[logs.bounds[:-1]] = 0
-    budget = np.clip(len(along) / _SAMPLES_PER_COARSE, *_COARSE_LIMITS)
-    budget = max(budget, min(8 * len(wells), _COARSE_LIMITS[1])) - len(ends)
+    budget = _budget(logs) - len(ends)
     while np.minimum(wanted, 1).sum() > max(budget, 1):
         wanted *= 0.9
     marks = np.floor(np.cumsum(np.minimum(wanted, 1)))
