@@ -36,7 +36,7 @@ class ContourAlgorithm(Algorithm):
             "Draws contours that run right up to each fault and stop, with none bunched along it "
             "and none inside a fault polygon.\n"
             "Give the faults that the surface was gridded with. Each line has its level, and "
-            "is_index marks every fifth level."
+            "is_index marks the rounder levels, which are drawn heavier."
         )
 
     def declare(self) -> list[Any]:

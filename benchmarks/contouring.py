@@ -47,7 +47,9 @@ def main() -> None:
     peer = contour_generator(spec.x, spec.y, values, line_type="Separate")
     found = [(level, peer.lines(level)) for level in {c.level for c in contours}]
     seconds = time.process_time() - start
-    lines = [np.insert(line, 2, level, axis=1) for level, group in found for line in group]
+    lines = [
+        np.insert(np.array(line), 2, level, axis=1) for level, group in found for line in group
+    ]
     score("contourpy", seconds, horizon, lines)
 
 

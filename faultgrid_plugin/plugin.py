@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.PyQt.QtCore import QTranslator
 
 from ..algorithms.shared.text import tr
 from .requirements import install_command, missing_packages
+
+TRANSLATIONS = Path(__file__).resolve().parents[1] / "resources" / "i18n"
 
 
 class FaultGridPlugin:
@@ -18,6 +22,9 @@ class FaultGridPlugin:
         self.iface = iface
         self.provider: Any = None
         self.menu: Any = None
+        self._translator = QTranslator()
+        if self._translator.load(f"faultgrid_{QgsApplication.locale()}", str(TRANSLATIONS)):
+            QgsApplication.installTranslator(self._translator)
 
     def initProcessing(self) -> None:
         if self.provider is not None:
@@ -39,6 +46,7 @@ class FaultGridPlugin:
             self.menu = Menu(self.iface)
 
     def unload(self) -> None:
+        QgsApplication.removeTranslator(self._translator)
         if self.menu is not None:
             self.menu.remove()
             self.menu = None

@@ -12,8 +12,9 @@ from qgis.core import QgsProcessingUtils, QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...algorithms.shared.staging import check_writable
+from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
-from .recipe import FOLDER, Product, algorithm, steps_for
+from .recipe import DETECT, FOLDER, Product, Step, algorithm, steps_for
 from .results import ResultGroup, release
 from .runner import Outcome, Runner
 
@@ -72,7 +73,7 @@ class MapRun(QObject):
             release(layer)  # an input is never replaced
         self._group = ResultGroup(values["INPUT"], values["Z_FIELD"], title_of(values), folder)
         self._scratch.append(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())))
-        self._steps = steps_for(values, self._scratch[-1], stem_of(values))
+        self._values, self._steps = values, self._plan(values)
         self._ready: list[Product] = []
         self.outputs, self.warnings, self.log, self.report = {}, [], [], None
         self._next()
@@ -85,6 +86,9 @@ class MapRun(QObject):
     def cancel(self) -> None:
         """Stop; nothing more is shown."""
         self._runner.cancel()
+
+    def _plan(self, values: dict[str, Any]) -> list[Step]:
+        return steps_for(values, self._scratch[-1], stem_of(values))
 
     def _report(self, percent: float) -> None:
         if self.busy:
@@ -104,6 +108,10 @@ class MapRun(QObject):
             return
         self.outputs[step.name] = outcome.results
         self._ready += step.products
+        if outcome.results.get("FAULT_COUNT") == 0:
+            self.warnings.append(tr("No faults were detected. A lower σ0 shows fainter ones."))
+            self._steps = self._plan({**self._values, DETECT: False})[1:]
+            self._ready = self._ready[:1]
         try:
             # Checking takes many times as long as the map, which does not wait for it.
             if all(later.name == "validate" for later in self._steps):

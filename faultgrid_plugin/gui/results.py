@@ -19,6 +19,8 @@ from .recipe import Product
 # Custom properties of layers and groups, saved in projects.
 _MAP = "faultgrid/map"  # which data the result was made from
 _ROLE = "faultgrid/role"
+_FILE = "faultgrid/file/"  # and a role: the saved file that the next run may replace
+_SHOWN = "faultgrid/shown/"  # and a role: whether the layer was on when it was last removed
 _MOST_POSTED = 1000
 _BOTTOM_UP = ("surface", "contours", "detected", "faults", "residuals")
 
@@ -31,6 +33,9 @@ def is_result(layer: Any) -> bool:
 def release(layer: Any) -> None:
     """Make a result the user's own, so that no run replaces it."""
     if is_result(layer):
+        group = _find_group(layer.customProperty(_MAP))
+        if group is not None:
+            group.removeCustomProperty(_FILE + layer.customProperty(_ROLE))
         for name in (_MAP, _ROLE):
             layer.removeCustomProperty(name)
 
@@ -53,8 +58,12 @@ class ResultGroup:
 
     def keep_only(self, roles: Collection[str]) -> None:
         """Remove the layers that would be out of date."""
-        stale = [layer.id() for role, layer in self.layers().items() if role not in roles]
-        QgsProject.instance().removeMapLayers(stale)
+        for role, layer in self.layers().items():
+            if role not in roles:
+                node = QgsProject.instance().layerTreeRoot().findLayer(layer)
+                shown = node is not None and node.itemVisibilityChecked()
+                self._group().setCustomProperty(_SHOWN + role, "yes" if shown else "")
+                QgsProject.instance().removeMapLayer(layer)
 
     def show(self, product: Product) -> Any:
         """Load a file, into the last run's layer if there is one: layouts then still find it."""
@@ -82,14 +91,11 @@ class ResultGroup:
         """Copy a file to the folder, if there is one. It replaces only this map's own last file."""
         if self._folder is None:
             return product.path
-        group, entry = self._group(), f"faultgrid/file/{product.role}"
+        group, entry = self._group(), _FILE + product.role
         project, name = QgsProject.instance(), product.path
         path = Path(project.readPath(group.customProperty(entry, "")))
         in_use = {Path(layer.source().partition("|")[0]) for layer in project.mapLayers().values()}
-        is_ours = product.role == "report" or group.customProperty(f"{entry}/layer") in [
-            layer.id() for layer in self.layers().values()
-        ]
-        if path.parent != self._folder or path in in_use or not is_ours:
+        if path.parent != self._folder or path in in_use:
             numbered = (name.with_stem(f"{name.stem}_{n}").name for n in itertools.count(2))
             paths = (self._folder / name for name in itertools.chain([name.name], numbered))
             path = next(path for path in paths if not path.exists())
@@ -97,15 +103,12 @@ class ResultGroup:
             shutil.copyfile(product.path, temporary)
         path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # the old statistics
         group.setCustomProperty(entry, project.writePath(str(path)))
-        if product.role != "report":
-            group.setCustomProperty(f"{entry}/layer", self.layers()[product.role].id())
         return path
 
     def _group(self) -> Any:
-        root = QgsProject.instance().layerTreeRoot()
-        for group in root.findGroups(True):
-            if group.customProperty(_MAP) == self._key:
-                return group
+        root, group = QgsProject.instance().layerTreeRoot(), _find_group(self._key)
+        if group is not None:
+            return group
         place = 0
         data = root.findLayer(self._data_id)
         if data is not None and data.parent() is root and _is_control(data.layer()):
@@ -123,9 +126,16 @@ class ResultGroup:
         QgsProject.instance().addMapLayer(layer, False)
         node = group.insertLayer(min(place, len(group.children())), layer)
         node.setExpanded(product.role == "surface")
-        node.setItemVisibilityChecked(product.visible)
+        node.setItemVisibilityChecked(
+            product.visible or bool(group.customProperty(_SHOWN + product.role))
+        )
         group.setExpanded(False)  # the view follows only a change, and ignored an empty group's
         group.setExpanded(True)
+
+
+def _find_group(key: str) -> Any:
+    groups = QgsProject.instance().layerTreeRoot().findGroups(True)
+    return next((group for group in groups if group.customProperty(_MAP) == key), None)
 
 
 def _is_control(layer: Any) -> bool:

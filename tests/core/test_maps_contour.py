@@ -135,6 +135,11 @@ def test_a_flat_or_empty_grid_has_no_contours(value):
     assert contour_grid(Grid(value * noise, SPEC), [BENT], 1) == []
 
 
+def test_index_contours_are_the_hundreds_at_an_interval_of_25():
+    contours = contour_grid(sampled(lambda x, y: 3.5 * x + 0 * y), interval=25)
+    assert [c.level for c in contours if c.is_index and c.level] == [100, 200, 300]
+
+
 def test_levels_are_round_numbers():
     levels = [c.level for c in contour_grid(sampled(lambda x, y: x / 41 + 0 * y))]
     assert levels == [step / 10 for step in range(1, 25)]

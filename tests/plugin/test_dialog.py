@@ -1,13 +1,18 @@
 import json
 import shlex
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from checkout import faultgrid
+from checkout import ROOT, faultgrid
+from faultgrid.faultgrid_plugin import plugin
 from faultgrid.faultgrid_plugin.gui.panel import Panel
 from plugin_helpers import line_layer, point_layer, read_raster, save_layer
 from qgis.core import QgsApplication, QgsGeometry, QgsVectorLayer
-from qgis.gui import QgsMapCanvas, QgsMessageBar
+from qgis.gui import QgsFilterLineEdit, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtWidgets import QApplication, QMainWindow
@@ -45,6 +50,10 @@ class User:
         self.window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
         self.window.show()
 
+    def leave(self):
+        self.panel.shut_down()
+        sip.delete(self.window)
+
     def wait(self):
         self.qtbot.waitUntil(lambda: not self.panel.busy, timeout=120_000)
 
@@ -80,8 +89,7 @@ class User:
 def newcomer(qtbot, project):
     user = User(qtbot, project)
     yield user
-    user.panel.shut_down()
-    sip.delete(user.window)
+    user.leave()
 
 
 @pytest.fixture
@@ -142,12 +150,16 @@ def test_saved_results_replace_only_their_own_files(user, tmp_path):
     theirs = tmp_path / "picks_surface.tif"
     theirs.write_text("not ours")
     user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    user.fields["VALIDATE"].widget.setChecked(True)
+    user.type("FOLDS", "2")
     user.run()
+    user.project.layerTreeRoot().findLayer(user.result("Residuals")).setItemVisibilityChecked(True)
     files = {path.name for path in tmp_path.iterdir()}
     user.type("PIXEL_SIZE", "50")
     user.type("INTERVAL", "7")
     user.run()
     assert theirs.read_text() == "not ours"
+    assert user.project.layerTreeRoot().findLayer(user.result("Residuals")).isVisible()
     assert {path.name for path in tmp_path.iterdir()} == files
     assert user.result("Surface").source() == str(tmp_path / "picks_surface_2.tif")
     assert user.result("Surface").width() == 21
@@ -161,9 +173,11 @@ def test_a_result_that_the_user_edits_is_theirs(user, tmp_path):
     contours.startEditing()
     contours.deleteFeatures(contours.allFeatureIds()[1:])
     contours.commitChanges()
+    edited = contours.source()
+    user.project.removeMapLayer(contours)
     user.run()
-    assert len(user.project.mapLayersByName("Contours")) == 2
-    assert QgsVectorLayer(contours.source()).featureCount() == 1
+    assert user.result("Contours").featureCount() > 1
+    assert QgsVectorLayer(edited).featureCount() == 1
 
 
 def test_cancel_keeps_the_last_map(user, qtbot):
@@ -244,6 +258,43 @@ def test_mapped_and_detected_faults_are_both_used(user):
         assert length == pytest.approx(1000, rel=0.2)
 
 
+def test_detecting_no_faults_still_gives_a_map(user):
+    user.fields["DETECT"].widget.setChecked(True)
+    user.type("SIGMA0", "900")
+    user.run()
+    assert user.message.startswith("No faults were detected.")
+    assert len(user.panel.map_run.warnings) == 1
+    assert user.result("Faults and throw").featureCount() > 0
+
+
+def test_the_extent_can_be_taken_from_a_layer_and_cleared(user):
+    extent = user.fields["EXTENT"]
+    extent.widget.setOutputExtentFromLayer(
+        user.add(line_layer("LineString(0 0, 200 100)"), "lease")
+    )
+    user.wait()
+    assert user.fields["PIXEL_SIZE"].note.text() == "10 × 5 pixels"
+    extent.widget.findChild(QgsFilterLineEdit, "mCondensedLineEdit").clearValue()
+    user.wait()
+    assert user.fields["PIXEL_SIZE"].note.text() == "51 × 51 pixels"
+
+
+def test_a_translation_is_loaded(qtbot, project, tmp_path, monkeypatch):
+    source = tmp_path / f"faultgrid_{QgsApplication.locale()}.ts"
+    subprocess.run([sys.executable, ROOT / "scripts/translation_template.py", source], check=True)
+    tree = ElementTree.parse(source)
+    tree.find(".//message[source='Threshold σ0']/translation").text = "Schwelle σ0"
+    tree.write(source, encoding="utf-8")
+    if not shutil.which("lrelease") or subprocess.run(["lrelease", source]).returncode:
+        pytest.skip("Qt's lrelease is not installed")
+    monkeypatch.setattr(plugin, "TRANSLATIONS", tmp_path)
+    loaded = plugin.FaultGridPlugin(None)
+    user = User(qtbot, project)
+    loaded.unload()
+    assert user.fields["SIGMA0"].label.text() == "Schwelle σ0"
+    user.leave()
+
+
 def test_settings_come_back_with_the_project(user, tmp_path):
     user.fields["FAULTS"].widget.setLayer(None)
     user.fields["Z_FIELD"].widget.setCurrentText("depth")
@@ -272,8 +323,7 @@ def test_settings_that_cannot_be_read_give_the_defaults(qtbot, project, stored):
     assert user.fields["R1"].value() is None
     user.type("R2", "5")
     assert (project.readEntry("faultgrid", "dialog")[0] == stored) == ('"version": 2' in stored)
-    user.panel.shut_down()
-    sip.delete(user.window)
+    user.leave()
 
 
 def test_the_copied_command_gives_the_same_raster(user, tmp_path, qgis_process):

@@ -5,7 +5,13 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsGeometry,
+    QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingUtils,
     QgsProject,
 )
 
@@ -74,6 +80,64 @@ def test_a_raster_in_degrees_keeps_its_place(run, tmp_path):
     assert column(run("throw", INPUT=raster, FAULTS=faults).layer(), "throw")[5] == pytest.approx(
         100
     )
+
+
+def test_a_rotated_raster_keeps_its_place(run, tmp_path):
+    raster = write_raster(tmp_path / "turned.tif", Y, (0, 8, 6, 0, 6, -8))
+    for feature in run("contour", INPUT=raster, INTERVAL=50, BASE=10).layer().getFeatures():
+        x, y = np.array([(p.x(), p.y()) for p in feature.geometry().vertices()]).T
+        assert 300 - 0.6 * x + 0.8 * y == pytest.approx(feature["level"])
+
+
+def test_a_model_contours_an_earlier_step(tmp_path):
+    model, child = QgsProcessingModelAlgorithm("map"), QgsProcessingModelChildAlgorithm
+    given = QgsProcessingModelChildParameterSource.fromStaticValue
+    grid, contour = child("faultgrid:grid"), child("faultgrid:contour")
+    faults = str(save_layer(line_layer(FAULT), tmp_path / "faults.gpkg"))
+    wells = str(save_layer(point_layer(XY, z=Z), tmp_path / "wells.gpkg"))
+    settings = {"FAULTS": faults, "EXTENT": "0,400,0,300", "PIXEL_SIZE": 10, "TENSION": 0}
+    for name, value in {"INPUT": wells, **settings}.items():
+        grid.addParameterSources(name, [given(value)])
+    for name, value in {"FAULTS": faults, "INTERVAL": 10, "BASE": 4}.items():
+        contour.addParameterSources(name, [given(value)])
+    earlier = model.addChildAlgorithm(grid)
+    surface = QgsProcessingModelChildParameterSource.fromChildOutput(earlier, "OUTPUT")
+    contour.addParameterSources("INPUT", [surface])
+    last, context = model.addChildAlgorithm(contour), QgsProcessingContext()
+    results, succeeded = model.run({}, context, Log())
+    assert succeeded
+    lines = QgsProcessingUtils.mapLayerFromString(results["CHILD_RESULTS"][last]["OUTPUT"], context)
+    assert spans(lines) == pytest.approx(EXPECTED, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["contour", "throw", "validate"])
+def test_outputs_carry_a_custom_crs(run, tmp_path, name):
+    custom = "+proj=tmerc +lon_0=13.7 +k=1 +x_0=1234 +ellps=GRS80 +units=m"
+    crs = f"PROJ:{custom}"
+    source = point_layer(XY, crs, z=Z)
+    if name != "validate":
+        source = write_raster(tmp_path / "custom.tif", STEP, crs=custom)
+    quick = {"PIXEL_SIZE": 20, "FOLDS": 2} if name == "validate" else {}
+    layer = run(name, INPUT=source, FAULTS=line_layer(FAULT, crs=crs), **quick).layer()
+    assert "+lon_0=13.7" in layer.crs().toProj()
+
+
+def test_validation_uses_only_the_selection(run, project):
+    layer = project.addMapLayer(point_layer(XY[:20], z=[5.0] * 10 + [500.0] * 10))
+    layer.selectByExpression("z = 5")
+    source = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    result = run("validate", INPUT=source, PIXEL_SIZE=20)
+    assert column(result.layer(), "predicted") == pytest.approx([5] * 10)
+    assert result["SUSPECTS"] == 0
+
+
+def test_validation_reads_a_table_of_points_on_one_line(run, tmp_path):
+    table = tmp_path / "line.csv"
+    table.write_text("x;y;z\n0;0;1,5\n10;10;2,5\n20;20;n/a\n30;30;4,5\n40;40;5,5\n50;50;6,5\n")
+    result = run("validate", INPUT=table, PIXEL_SIZE=5)
+    assert column(result.layer(), "measured") == [1.5, 2.5, 4.5, 5.5, 6.5]
+    assert result["RMSE"] < 1
+    assert "n/a" in result.log.warnings[0]
 
 
 def test_a_flat_raster_gives_an_empty_layer_and_says_so(run, tmp_path):

@@ -21,9 +21,8 @@ from .rays import TOUCH, FaultIndex
 from .surface import SidedSurface
 
 MAX_LEVELS = 10_000
-MAX_VERTICES = 20_000_000  # about 3 GB while they are joined into lines
+MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines
 _MOST_AUTOMATIC_LEVELS = 30  # rounding the interval up leaves 15 to 30, as on printed maps
-_INDEX_EVERY = 5  # the cartographers' convention
 _SPECK = 1e-4  # cells: the width of what the tie rule leaves between a node and a fault through it
 _FLAT = 1e-9  # a relief below this share of the values is rounding
 _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel is prompt
@@ -31,7 +30,7 @@ _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel
 
 @dataclass(frozen=True)
 class Contour:
-    """One unbroken contour. `is_index` marks every fifth level, which maps draw heavier."""
+    """One unbroken contour. `is_index` marks the rounder levels, which maps draw heavier."""
 
     line: LineString
     level: float
@@ -77,13 +76,17 @@ def contour_grid(
     for row in range(0, height, rows):
         report(0.1 + 0.6 * row / height)
         strips.append(_fit_to_faults(march(surface, tests, row, rows), surface.barriers))
-    paths = _paths(joined(strips), report.part(0.7, 0.85))
+    strokes = joined(strips)
+    del strips
+    paths = _paths(strokes, report.part(0.7, 0.85))
 
+    # The cartographers' convention: every fifth, but 100, 200... rather than 125, 250...
+    every = 4 if f"{interval:e}".startswith("2.500000") else 5
     contours = []
     for done, (level, path) in enumerate(paths):
         report(0.85 + 0.15 * done / len(paths))
         line = LineString(surface.to_map(path))
-        contours.append(Contour(line, float(levels[level]), bool(steps[level] % _INDEX_EVERY == 0)))
+        contours.append(Contour(line, float(levels[level]), bool(steps[level] % every == 0)))
     report(1)
     return contours
 
@@ -164,7 +167,9 @@ def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
         return []
     heads, tails = strokes.keys.T
     by_tail = np.argsort(tails)
+    report()
     before = by_tail[np.searchsorted(tails[by_tail], heads).clip(max=count - 1)]
+    report()
     own = np.arange(count)
     before = np.where((tails[before] == heads) & (heads >= 0), before, own)
     links = sparse.csr_matrix((np.ones(count, bool), before, np.arange(count + 1)), (count, count))
@@ -179,6 +184,7 @@ def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
         report()
         place, before = place + place[before], before[before]
     order = np.lexsort((place, line, strokes.level))
+    report()
     ends, line, level = strokes.ends[order], line[order], strokes.level[order]
     starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
     moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > _SPECK

@@ -64,7 +64,8 @@ def html_report(
         "<h2>Points most likely to be wrong</h2>",
         "<p>A suspect misses by far more than its neighbours and than the data as a whole. Check "
         "its value, its position and its side of the fault; a row of suspects may be a fault that "
-        "is not mapped. A contour line is listed once, by its median residual.</p>",
+        "is not mapped. The only point of a fault block misses even if it is right. A "
+        "contour line is listed once, by its median residual.</p>",
         _listing(result, worst, misses, name_of, to_map),
         "<h2>Where the map misses</h2>",
         _residual_map(result, worst, to_map),

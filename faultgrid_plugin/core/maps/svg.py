@@ -84,8 +84,8 @@ class Plot:
         """Ring some places and name them."""
         for (x, y), text in zip(self._pixels(xy), texts):
             self._marks.append(
-                f'<circle cx="{x:.1f}" cy="{y:.1f}" r="8" fill="#fff" fill-opacity="0.8" '
-                f'stroke="#000"/>{_text(x, y + 4, text)}'
+                f'<circle cx="{x:.1f}" cy="{y:.1f}" r="8" fill="none" stroke="#000"/>'
+                f'<g font-weight="bold">{_text(x + 9, y - 4, text, "start")}</g>'
             )
 
     def svg(self, description: str) -> str:

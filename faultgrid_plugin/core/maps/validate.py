@@ -116,6 +116,8 @@ def cross_validate(
         raise FaultGridError("None of the data lie in the extent. Widen it, or leave it empty.")
     checks, fold = Checks(checks.xy[inside], checks.z[inside], checks.item[inside]), fold[inside]
 
+    converged: list[bool] = []
+
     def predict(breaks: list[Any], report: Progress, **chosen: Any) -> tuple[Grid, np.ndarray]:
         turns = np.unique(fold)
         steps = np.linspace(0, 1, len(turns) + 2)
@@ -129,6 +131,7 @@ def cross_validate(
             grid = grid_points(
                 xy[kept], z[kept], spec, breaks, contours=lines, progress=part, **chosen
             )
+            converged.append(grid.converged)
             predicted[fold == turn] = _read(
                 grid, breaks, chosen.get("snap"), checks.xy[fold == turn]
             )
@@ -152,6 +155,8 @@ def cross_validate(
     notes = [
         f"{n:,} of {len(inside):,} points {why}, and were not checked." for n, why in unchecked if n
     ]
+    if not all(converged):
+        notes.append(f"{converged.count(False)} of the {len(converged)} grids did not converge.")
     suspect = suspects(checks, checks.z - predicted)
     report(1)
     return Validation(
