@@ -25,12 +25,16 @@ class Cuts(NamedTuple):
 
 
 class Crossings(NamedTuple):
-    """Where segments cross grid lines: which line, where on it, which segment and how far along."""
+    """Where segments cross grid lines: which line, where on it, which segment and how far along.
+
+    `position` follows the tie rule; adding `slip` gives that of the segment as it was drawn.
+    """
 
     line: np.ndarray
     position: np.ndarray
     segment: np.ndarray
     share: np.ndarray
+    slip: np.ndarray
 
 
 def crossings(segments: np.ndarray, axis: int, lines: int) -> Crossings:
@@ -42,7 +46,9 @@ def crossings(segments: np.ndarray, axis: int, lines: int) -> Crossings:
     line = first[segment] + step
     along, across = along[segment], across[segment]
     share = (line - across[:, 0]) / (across[:, 1] - across[:, 0])
-    return Crossings(line, along[:, 0] + share * (along[:, 1] - along[:, 0]), segment, share)
+    run = along[:, 1] - along[:, 0]
+    slip = NUDGE[1 - axis] * run / (across[:, 1] - across[:, 0]) - NUDGE[axis]
+    return Crossings(line, along[:, 0] + share * run, segment, share, np.clip(slip, -0.5, 0.5))
 
 
 def cut_grid(segments: np.ndarray, shape: tuple[int, int]) -> Cuts:

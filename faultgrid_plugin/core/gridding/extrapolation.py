@@ -11,8 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..progress import Progress
-from ..solver.cg import Plate, Ties, solve_plate
+from ..solver.cg import solve_plate
 from ..solver.energy import Energy
+from ..solver.plate import Plate, Ties
 from .layout import Layout
 from .ties import tie_blocks
 from .trend import Trend

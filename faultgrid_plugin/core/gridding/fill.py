@@ -74,7 +74,7 @@ def fill_grid(
     if not known.any():
         raise nothing_known(fault_buffer)
     limits.check_raster(values, known, spec)
-    grid = fill_window(values, known, wanted, spec, breaks, settings, limits.on, None, report)
+    grid = fill_window(values, known, wanted, spec, breaks, settings, limits.on(spec), None, report)
     report(1)
     return replace(grid, warnings=(*warnings, *grid.warnings))
 
@@ -163,7 +163,7 @@ def fill_window(
     spec: GridSpec,
     breaks: list[Break],
     settings: Settings,
-    bounds_on: Any,
+    bounds: Bounds | None,
     guide: Guide | None,
     progress: Progress,
 ) -> Grid:
@@ -177,12 +177,12 @@ def fill_window(
     source, known, holes = values, known, wanted
     if area != spec:
         source, known, holes = (np.pad(array, grow, "edge") for array in (values, known, wanted))
+        bounds = bounds and (np.pad(bounds[0], grow, "edge"), np.pad(bounds[1], grow, "edge"))
     void = _out_of_play(known, holes)
     layout = lay_out(Frame(area), breaks, void)
     progress(0.05)
     nodes = np.flatnonzero(known & ~void)
     z = source.ravel()[nodes]
-    bounds: Bounds | None = bounds_on(area)
     if guide is None:
         sites = sites_at_nodes(layout, nodes, z)
         trend, choices = choose(layout, sites, None, settings, bounds, z)

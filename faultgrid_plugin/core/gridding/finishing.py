@@ -7,9 +7,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..progress import Progress
-from ..solver.cg import Plate, solve_plate
+from ..solver.cg import solve_plate
 from ..solver.energy import Energy, plate_mesh
 from ..solver.matrices import factorise
+from ..solver.plate import Plate
 from ..threads import chunks, each
 from .extrapolation import Method
 from .layout import Layout, cells_touching
@@ -17,8 +18,8 @@ from .local import local_values
 from .neighbours import Neighbours
 
 _DIRECT = 40_000  # nodes; up to here, factorising is quicker than setting up multigrid
-_COLLAR = 3  # slivers draw on solved nodes this close to any sliver...
-_WEDGE = 30  # ...and, failing that, on those this close to themselves
+_COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
+_GAIN = 30  # solved nodes are smooth, so their slope is trusted further than the data's
 
 
 def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
@@ -40,14 +41,18 @@ def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) 
     if not len(nodes):
         return
     places, z = layout.frame.of_nodes(nodes), flat[nodes]
-    search = Neighbours(places, np.zeros(len(nodes), np.int32), layout.barriers)
+    search = Neighbours(places, layout.block.ravel()[nodes], layout.barriers)
 
     def work(part: slice) -> None:
         eyes = layout.frame.of_nodes(todo[part])
-        found = search.visible(eyes, np.zeros(len(eyes), np.int32), 12, 7, 768)
+        anywhere = np.zeros(len(eyes), np.int32)
+        found = search.visible(eyes, anywhere, 20, 0)[:10]
+        # Down a narrow wedge, the nearest nodes on its own side may be far off.
+        short = np.flatnonzero((found[4] < 0) | search.is_thin(found))
+        found[:, short] = search.widened(found[:, short], eyes[short], anywhere[short], 3.0, 64)
         sees = found[0] >= 0
         found = found[:, sees]
-        fitted = local_values(places[found] - eyes[sees], z[found], found >= 0, gain=_WEDGE)
+        fitted = local_values(places[found] - eyes[sees], z[found], found >= 0, gain=_GAIN)
         flat[todo[part][sees]] = fitted
 
     each(work, chunks(len(todo), 1000), progress)

@@ -57,7 +57,7 @@ def _spline(offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float) -
         rows[i, i] = np.where(seen[i + 1], own[i + 1] - 2 * first[i], 1)
     sides = x[1:] - x[0], y[1:] - y[0], z[1:] - z[0]
     rows[count : count + 3] = sides
-    rows[-1] = node[1:] - node[0] - kernel(sides[0] ** 2 + sides[1] ** 2)
+    rows[-1] = node[1:] - node[0] - full[1:, 0] + own[0]
     rows[count:] *= seen[1:]
     for j in range(count):
         floor = 1e-12 * rows[j, j] + 1e-300

@@ -56,22 +56,28 @@ class Neighbours:
         ever sparser samples of the sites, so the next line is reached at a fixed cost.
         """
         found = self.visible(eyes, block, count, count // 2 + 1)
-        todo = np.flatnonzero((found[-1] >= 0) & self._is_thin(found))
-        spacing, kept = 3.0, count // 3 + 1
-        while len(todo):
-            chosen, sparser = self.thinned(spacing)
-            far = sparser.visible(eyes[todo], block[todo], count, 0)
-            far = np.where(far >= 0, chosen[far], -1)
-            near = found[:kept, todo]
-            far[(far == near[:, None]).any(axis=0)] = -1
-            far = np.take_along_axis(far, np.argsort(far < 0, axis=0, kind="stable"), axis=0)
-            mixed = np.concatenate([near, far[: count - kept]])
-            wide = ~self._is_thin(mixed)
+        todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 3.0
+        while len(todo) and spacing < np.max(self.tree.maxes - self.tree.mins):
+            mixed = self.widened(found[:, todo], eyes[todo], block[todo], spacing, count)
+            wide = ~self.is_thin(mixed)
             found[:, todo[wide]] = mixed[:, wide]
-            todo, spacing = todo[~wide & (far[0] >= 0)], 2.5 * spacing
-            if len(chosen) <= count or spacing > np.max(self.tree.maxes - self.tree.mins):
-                break
+            todo, spacing = todo[~wide & (mixed[count // 2] >= 0)], 2.5 * spacing
         return found
+
+    def widened(
+        self, found: np.ndarray, eyes: np.ndarray, block: np.ndarray, spacing: float, width: int
+    ) -> np.ndarray:
+        """Keep the nearest third of `found`, and add from the `width` nearest thinned sites."""
+        if not len(eyes):
+            return found
+        chosen, sparser = self.thinned(spacing)
+        far = sparser.visible(eyes, block, width, 0)
+        far = np.where(far >= 0, chosen[far], -1)
+        near = found[: len(found) // 3 + 1]
+        far[(far == near[:, None]).any(axis=0)] = -1
+        mixed = np.concatenate([near, far])
+        order = np.argsort(mixed < 0, axis=0, kind="stable")
+        return np.take_along_axis(mixed, order[: len(found)], axis=0)
 
     def thinned(self, spacing: float) -> tuple[np.ndarray, Neighbours]:
         """Return one site for each block in each square of this side, and a search of those."""
@@ -82,7 +88,8 @@ class Neighbours:
                 self._thinned[spacing] = chosen, search
             return self._thinned[spacing]
 
-    def _is_thin(self, found: np.ndarray) -> np.ndarray:
+    def is_thin(self, found: np.ndarray) -> np.ndarray:
+        """Return whether each eye's sites lie nearly along one line."""
         seen = found >= 0
         offsets = (self.places[found] - self.places[found[0]]) * seen
         count = np.maximum(seen.sum(axis=0), 1)

@@ -104,7 +104,7 @@ def choose(
     trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension
     if tension is None:
         search = search or Neighbours(sites.places, sites.block, layout.barriers)
-        tension = choose_tension(layout, sites, search, trend, span)
+        tension = choose_tension(search, sites.z, trend, span)
     squeezes = None
     if bounds is not None:
         at = np.divmod(sites.nodes, frame.spec.columns)
@@ -158,4 +158,4 @@ def _stiffness(weights: np.ndarray, smoothing: float, choices: Choices, frame: F
     if not smoothing:
         return np.full(len(weights), np.inf)
     stretch = 1 / (1 + reach_of(choices.tension, choices.span / frame.unit) ** 2)
-    return weights * (4 * (1 - stretch) / (choices.spacing / frame.unit) ** 2 + stretch) / smoothing
+    return weights * (2 * (1 - stretch) / (choices.spacing / frame.unit) ** 2 + stretch) / smoothing

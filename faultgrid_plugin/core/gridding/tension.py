@@ -1,24 +1,25 @@
-"""Tension: what the setting means, and choosing it by cross-validation."""
+"""Tension: what the setting means, and choosing it by cross-validation.
+
+Each candidate predicts a few hundred sites from their visible neighbours, with the kernel of the
+spline in tension (Mitášová and Mitáš 1993). No grid is solved, so the cost is small and constant.
+"""
 
 from __future__ import annotations
 
 import math
-import os
 from functools import cache
 
 import numpy as np
 from scipy import special
 
-from .layout import Layout
 from .neighbours import Neighbours
-from .sites import Sites
 from .trend import Trend
-def E(n, d): return type(d)(os.environ.get(n, d))
 
 CANDIDATES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)
-SPARE_TENSION = 0.1
+SPARE_TENSION = 0.1  # where the data are too few to choose one, or to do without
 _TESTS = 300
-_NEIGHBOURS = E("TN", 14)
+_NEIGHBOURS = 14
+_TABLE_START, _TABLE_STEP = -12.0, 1 / 64  # of log(r / reach)
 
 
 def reach_of(tension: float, span: float) -> float:
@@ -26,59 +27,81 @@ def reach_of(tension: float, span: float) -> float:
     return math.inf if tension == 0 else 0.01 * span * (1 - tension) / tension
 
 
+def choose_tension(search: Neighbours, z: np.ndarray, trend: Trend, span: float) -> float:
+    """Return the tension that best predicts the values `z` at the searched sites."""
+    residual = z - trend.at(search.places, search.block)
+    if np.count_nonzero(search.block) < 5:
+        return SPARE_TENSION
+    if np.abs(residual[search.block > 0]).max() <= 1e-9 * np.ptp(z) + 1e-14 * np.abs(z).max():
+        return 0.0  # planes, which the pure spline carries on exactly
+    hole = _hole_size(search)
+    if hole:
+        chosen, search = search.thinned(hole)
+        residual = residual[chosen]
+    tests = _some_sites(search)
+    eyes = search.places[tests]
+    found = search.visible(eyes, search.block[tests], _NEIGHBOURS + 1, 6, 60)[1:].T
+    offsets = search.places[found] - eyes[:, None]
+    seen = (found >= 0) & (np.abs(offsets) > hole)
+    usable = seen.sum(axis=1) >= 2
+    if usable.sum() < 4:
+        return SPARE_TENSION
+    residual = residual / np.abs(residual).max()
+    reaches = [reach_of(tension, span) for tension in CANDIDATES]
+    predicted = _predict(offsets[usable], residual[found[usable]], seen[usable], reaches)
+    scores = np.sqrt(np.mean((predicted - residual[tests[usable]]) ** 2, axis=1))
+    # Too little tension costs far more than too much: take the most that scores within about one
+    # standard error of the best.
+    allowed = scores <= scores.min() * (1 + 0.8 / math.sqrt(usable.sum()))
+    return CANDIDATES[np.flatnonzero(allowed)[-1]]
+
+
+def _some_sites(search: Neighbours) -> np.ndarray:
+    sites = np.flatnonzero(search.block)
+    return sites[np.linspace(0, len(sites) - 1, min(_TESTS, len(sites))).astype(int)]
+
+
+def _hole_size(search: Neighbours) -> float:
+    """Return the radius to clear round each test, so that it is like predicting a typical node.
+
+    Without one, a point on a contour or a track would be predicted from the next along its line.
+    """
+    tree = search.tree
+    probes = np.random.default_rng(0).uniform(tree.mins, tree.maxes, (400, 2))
+    gap = float(np.quantile(tree.query(probes)[0], 0.3))
+    fourth_nearest = np.median(tree.query(tree.data[_some_sites(search)], 5)[0][:, 4])
+    return gap if gap > fourth_nearest / 2 else 0.0
+
+
 @cache
 def _kernel_table() -> np.ndarray:
-    """Return the spline in tension's kernel over r², at steps of 1/64 in log(r / reach) from -12."""
-    r = np.exp(np.arange(24 * 64 + 2) / 64 - 12)
+    """Return the kernel divided by r²; a series replaces it where its two terms cancel."""
+    r = np.exp(np.arange(_TABLE_START, -_TABLE_START, _TABLE_STEP))
     near = np.log(r / 2) + np.euler_gamma
     return np.where(r < 1e-3, (near - 1) / 4, -(special.k0(r) + near) / r**2)
 
 
-def choose_tension(layout: Layout, sites: Sites, search: Neighbours, trend: Trend, span: float) -> float:
-    """Return the tension that best predicts sites left out, from the visible ones around them."""
-    residual = sites.z - trend.at(sites.places, sites.block)
-    on_plate = np.flatnonzero(sites.block)
-    if len(on_plate) < 5:
-        return 0.1
-    if np.abs(residual[on_plate]).max() <= 1e-9 * np.ptp(sites.z) + 1e-14 * np.abs(sites.z).max():
-        return 0.0
-    probes = np.random.default_rng(0).uniform(search.tree.mins, search.tree.maxes, (400, 2))
-    gaps = search.tree.query(probes)[0]
-    tests = on_plate[np.linspace(0, len(on_plate) - 1, min(_TESTS, len(on_plate))).astype(int)]
-    close = np.median(search.tree.query(search.tree.data[tests], 5)[0][:, 4])
-    gap = np.quantile(gaps, E("TQ", 0.3))
-    hole = 0.0
-    if gap > close / 2:
-        hole = gap * E("TH", 1.0)
-        chosen, search = search.thinned(hole)
-        residual = residual[chosen]
-        on_plate = np.flatnonzero(search.block)
-        tests = on_plate[np.linspace(0, len(on_plate) - 1, min(_TESTS, len(on_plate))).astype(int)]
-    eyes = search.places[tests]
-    found = search.visible(eyes, search.block[tests], _NEIGHBOURS + 1, 6, 60)[1:].T
-    offsets = search.places[found] - eyes[:, None]
-    seen = (found >= 0) & (np.abs(offsets) > hole * E("TE", 1.0))
-    usable = seen.sum(axis=1) >= 2
-    if usable.sum() < 4:
-        return 0.1
-    offsets, seen, z, truth = offsets[usable], seen[usable], residual[found[usable]], residual[tests[usable]]
+def _predict(
+    offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, reaches: list[float]
+) -> np.ndarray:
+    """Return, for each reach, the spline through each row of neighbours at offset zero."""
     offsets = np.pad(offsets, ((0, 0), (0, 1)))
     apart = np.abs(offsets[:, :, None] - offsets[:, None])
-    # A grid holds no detail finer than a cell.
-    logs = np.log(np.maximum(apart, 1e-3))
-    both = np.pad(seen, ((0, 0), (0, 1)), constant_values=True)
-    squares = apart**2 * (both[:, :, None] & both[:, None])
-    table, scores, index = _kernel_table(), [], np.arange(_NEIGHBOURS)
-    for tension in CANDIDATES:
-        at = np.clip((logs + (12 - math.log(reach_of(tension, span)))) * 64, 0, len(table) - 2)
-        whole = at.astype(np.intp)
-        system = squares * (table[whole] + (at - whole) * np.diff(table)[whole])
+    present = np.pad(seen, ((0, 0), (0, 1)), constant_values=True)
+    squares = apart**2 * (present[:, :, None] & present[:, None])
+    logs = (np.log(np.maximum(apart, 1e-3)) - _TABLE_START) / _TABLE_STEP
+    table, diagonal = _kernel_table(), np.arange(z.shape[1])
+    whole = logs.astype(np.intp)
+    low, high = squares * (1 + whole - logs), squares * (logs - whole)
+    predicted = []
+    for reach in reaches:
+        at = whole - round(math.log(reach) / _TABLE_STEP)
+        system = low * table.take(at, mode="clip") + high * table.take(at + 1, mode="clip")
         side = system[:, -1].copy()
         side[:, -1] = 1
         system[:, -1, :-1] = system[:, :-1, -1] = seen
-        system[:, index, index] = np.where(seen, 0.05 / (1 + 1 / reach_of(tension, span)**2), 1)
+        # A little slack, as the grid holds no detail finer than a cell.
+        system[:, diagonal, diagonal] = np.where(seen, 0.05 / (1 + reach**-2), 1)
         weights = np.linalg.solve(system, side[:, :, None])[:, :-1, 0]
-        errors = (weights * z).sum(axis=1) - truth
-        scores.append(np.mean(np.abs(errors) ** E("TP", 2.0)) ** (1 / E("TP", 2.0)))
-    if E("TV", 0): print(len(truth), round(hole, 1), np.round(scores, 2))
-    return CANDIDATES[int(np.argmin(scores))]
+        predicted.append((weights * z).sum(axis=1))
+    return np.array(predicted)

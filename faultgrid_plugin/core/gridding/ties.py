@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry import segments_of
-from ..solver.cg import Ties
 from ..solver.matrices import fixed_width
+from ..solver.plate import Ties
 from .cuts import Crossings, crossings, cut_grid
 from .faults import Break, segments
 from .layout import Layout
@@ -29,6 +29,7 @@ class _Steps(NamedTuple):
     end: np.ndarray
     rise: np.ndarray
     is_fault: np.ndarray
+    slip: np.ndarray
 
 
 def has_depths(item: Break) -> bool:
@@ -64,7 +65,7 @@ def tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
         along = np.stack([a - 1, a, b, b + 1], axis=1)
         line = steps.line[:, None]
         nodes = line * spec.columns + along if axis == 0 else along * spec.columns + line
-        s, t = steps.start - a, b - steps.end
+        s, t = steps.start + steps.slip - a, b - steps.end - steps.slip
         rows.append(fixed_width(nodes, np.stack([s, -1 - s, 1 + t, -t], axis=1), spec.size))
         hinged = nodes[steps.is_fault & (poor[block[nodes[:, 1]]] | poor[block[nodes[:, 2]]])]
         rows.append(fixed_width(hinged, np.tile([0.5, -0.5, -0.5, 0.5], (len(hinged), 1)), spec.size))
@@ -89,7 +90,7 @@ def _steps(layout: Layout, item: Break, axis: int) -> _Steps:
             if free:
                 rise *= np.sin(np.pi / 2 * np.minimum(distance / _TAPER, 1)) ** 2
     is_fault = np.full(len(rise), item.kind == "fault")
-    return _Steps(found.line, found.position, found.position, rise, is_fault)
+    return _Steps(found.line, found.position, found.position, rise, is_fault, found.slip)
 
 
 def _polygon_steps(layout: Layout, item: Break, found: Crossings, axis: int) -> _Steps:
@@ -112,4 +113,5 @@ def _polygon_steps(layout: Layout, item: Break, found: Crossings, axis: int) -> 
     across = found.position[leave] - found.position[enter] <= 8 * abs(area) / perimeter / step + 2
     enter, leave = enter[across], leave[across]
     start, end = found.position[enter], found.position[leave]
-    return _Steps(found.line[enter], start, end, z[leave] - z[enter], np.ones(len(enter), bool))
+    rise, is_fault = z[leave] - z[enter], np.ones(len(enter), bool)
+    return _Steps(found.line[enter], start, end, rise, is_fault, found.slip[enter])

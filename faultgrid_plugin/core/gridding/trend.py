@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from ..threads import chunks, each
 from .frame import Frame
 from .sites import Sites
-def E(n, d): return type(d)(os.environ.get(n, d))
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -96,7 +95,7 @@ def fit_trend(sites: Sites, blocks: int, pure: bool) -> Trend:
     if not pure:
         size = np.trace(scatter[used].sum(axis=0))
         variety = (misfit(np.broadcast_to(shared, own.shape)) - misfit(own)) / max(size, 1e-300)
-        ridge[:, 0] = E("TR", 1.0) * np.maximum(count, 4) * noise / max(variety, 1e-12 * noise, 1e-300) if spare else 1e300
+        ridge[:, 0] = np.maximum(count, 4) * noise / max(variety, 1e-12 * noise, 1e-300) if spare else 1e300
     slopes = shared + solve(scatter, left, ridge)
     slopes[0] = shared
     levels = z0 - slopes[:, 0] * x0 - slopes[:, 1] * y0
@@ -108,6 +107,5 @@ def fit_trend(sites: Sites, blocks: int, pure: bool) -> Trend:
     # The better the planes fit, the further they are trusted.
     planes = trend.at(sites.places, block)
     low, high = min(planes.min(), sites.z.min()), max(planes.max(), sites.z.max())
-    if E("LV", 0): low, high = planes.min(), planes.max()
-    margin = E("LM", 0.05) * (high - low) * max(np.sqrt(explained / misfit(slopes)), 1)
+    margin = 0.05 * (high - low) * max(np.sqrt(explained / misfit(slopes)), 1)
     return Trend(trend.levels, trend.slopes, low, high, margin)

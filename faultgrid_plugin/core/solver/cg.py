@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,34 +10,13 @@ from scipy import sparse
 
 from ..progress import Progress
 from ..threads import each
-from .energy import Energy, plate_bending, plate_mesh
-from .matrices import spread
-from .multigrid import Multigrid, _diagonal
+from .energy import plate_bending, plate_mesh
+from .matrices import diagonal
+from .multigrid import Multigrid
 from .operator import Product
+from .plate import Plate
 
 MAX_ITERATIONS = 200  # ten times what a hard case takes
-
-
-class Ties(NamedTuple):
-    """Extra terms of the energy: the squares of `rows @ x - targets`."""
-
-    rows: sparse.csr_matrix
-    targets: np.ndarray
-
-
-@dataclass(frozen=True)
-class Plate:
-    """Complete `cells`, pulled towards `values` at the ascending flat nodes `held`.
-
-    A node whose `stiffness` is infinite is fixed. Every held or tied node is a corner of a cell.
-    """
-
-    cells: np.ndarray
-    energy: Energy
-    held: np.ndarray
-    values: np.ndarray
-    stiffness: np.ndarray
-    ties: Ties | None = None
 
 
 class Solution(NamedTuple):
@@ -50,28 +28,27 @@ class Solution(NamedTuple):
 
 
 def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
-    """Iterate from zero until no node's estimated error exceeds `tolerance`."""
+    """Iterate until no node's estimated error exceeds `tolerance`."""
     mesh = plate_mesh(plate.cells)
     shape, size = mesh.live.shape, mesh.size
     bending = plate_bending(plate.cells, mesh, plate.energy)
-    hard = np.isinf(plate.stiffness)
-    x, r = np.zeros(size), np.zeros(size)
-    x[plate.held[hard]] = plate.values[hard]
-    r[plate.held[~hard]] = plate.stiffness[~hard] * plate.values[~hard]
+    soft = np.isfinite(plate.stiffness)
     ties = sparse.csr_matrix((size, size))
     if plate.ties is not None:
         ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
-        r += plate.ties.rows.T @ plate.ties.targets
-    springs = _diagonal(plate.held[~hard], plate.stiffness[~hard], size)
-    explicit = spread(bending.matrix, bending.odd, size) + (ties + springs)
+    explicit = bending.explicit(diagonal(plate.held[soft], plate.stiffness[soft], size), ties)
     product = Product(mesh, bending, explicit, np.float64)
-    precondition = Multigrid(
-        mesh, bending, ties, plate.held, plate.values, plate.stiffness, plate.energy.aspect, progress.part(0, 0.4)
-    )
-    x += precondition.guess(progress)
+    progress(0.03)
+    precondition = Multigrid(plate, mesh, bending, explicit, ties, progress.part(0.03, 0.45))
+    del mesh, bending, explicit, ties
+
+    x = np.empty(size)
+    x[:] = precondition.guess()
+    x[plate.held[~soft]] = plate.values[~soft]
+    r = np.zeros(size) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
+    r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
     product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
-    del mesh, bending, explicit, ties, springs
-    iterations, converged = _iterate(product, precondition, x, r, tolerance, progress.part(0.4, 1))
+    iterations, converged = _iterate(product, precondition, x, r, tolerance, progress.part(0.5, 1))
     return Solution(x.reshape(shape), iterations, converged)
 
 
@@ -88,7 +65,7 @@ def _iterate(
     This is flexible CG (Notay 2000), as rounding makes the preconditioner vary. The preconditioned
     residual estimates the error; it is zero at fixed nodes, so their rows of `r` never count.
     """
-    p, q = np.zeros_like(x), np.zeros_like(x)
+    p, q = np.zeros(len(x)), np.zeros(len(x))
     single = r.astype(np.float32)
     energy, first = 1.0, 0.0
 
@@ -121,8 +98,6 @@ def _iterate(
         alpha = descent / energy
         each(advance, product.blocks)
         error *= max(alpha, 1)
-        import os
-        if os.environ.get("V"): print(iteration, error / tolerance, alpha, beta)
         if error <= tolerance:
             return iteration, True
         first = max(first, error)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .matrices import fixed_width
 from .operator import Mesh
 
 # A hat's profile along an axis coarsened by 2 (Chaikin's rule), or left as it is. Coarse node J
@@ -23,8 +24,7 @@ class Hats:
     """Coarsens a mesh by `steps` along (rows, columns).
 
     `coarse` is the new mesh. `moved` lists the fine unknowns that have an extra piece for a parent,
-    or are extra themselves, and `parents` gives the four parents of each. `split` marks the coarse
-    lattice nodes that have several pieces.
+    or are extra themselves, and `parents` gives the four parents of each.
     """
 
     def __init__(self, fine: Mesh, steps: tuple[int, int]) -> None:
@@ -34,8 +34,6 @@ class Hats:
         self.moved, self.parents, places = self._split()
         live = self.touching(fine.live)
         live.flat[self.parents[self.parents < live.size]] = True
-        self.split = np.zeros(self.shape, bool)
-        self.split.flat[places] = True
         east, south, links = self._join()
         self.coarse = Mesh(live, east, south, places, links)
 
@@ -55,6 +53,30 @@ class Hats:
     def touching(self, marked: np.ndarray) -> np.ndarray:
         """Return the coarse lattice nodes whose hats cover a marked fine lattice node."""
         return _to_corners(self._pool(marked), True, True)
+
+    def covered(self) -> np.ndarray:
+        """Return the fine lattice nodes under a live hat."""
+        cells = self.coarse.live[:-1] | self.coarse.live[1:]
+        cells = (cells[:, :-1] | cells[:, 1:]).repeat(self.steps[1], axis=1)
+        rows, columns = self.fine.live.shape
+        return cells.repeat(self.steps[0], axis=0)[:rows, :columns]
+
+    def windows(self, lattice: np.ndarray, hats: np.ndarray) -> np.ndarray:
+        """Return the (down, across, hat) entries of a fine array under some lattice hats."""
+        down, across = self.steps
+        padded = np.pad(lattice, ((down, 2 * down), (across, 2 * across)))
+        row, column = np.divmod(hats, self.shape[1])
+        slots = np.arange(2 * down)[:, None] * padded.shape[1] + np.arange(2 * across)
+        return padded.ravel()[slots[:, :, None] + (row * down * padded.shape[1] + column * across)]
+
+    def prolongation(self, unknowns: np.ndarray) -> sparse.csr_matrix:
+        """Return the prolongation's rows for some live fine unknowns, in ascending order."""
+        parents = self.lattice_parents(unknowns)
+        if len(unknowns):
+            at = np.minimum(np.searchsorted(unknowns, self.moved), len(unknowns) - 1)
+            found = unknowns[at] == self.moved
+            parents[at[found]] = self.parents[found]
+        return fixed_width(parents, self.weights(unknowns), self.coarse.size)
 
     def _pool(self, marked: np.ndarray) -> np.ndarray:
         """Return, for each coarse cell, whether a marked fine node lies in it."""
@@ -113,15 +135,11 @@ class Hats:
 
     def _label_windows(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return which (slot, hat) lattice nodes are live, and the first slot each is joined to."""
-        fine, (down, across) = self.fine, self.steps
+        fine = self.fine
         flags = fine.live.view(np.uint8) + 2 * fine.east.view(np.uint8)
-        flags += 4 * fine.south.view(np.uint8)
-        flags = np.pad(flags, ((down, 2 * down), (across, 2 * across)))
-        row, column = np.divmod(hats, self.shape[1])
-        slots = np.arange(2 * down)[:, None] * flags.shape[1] + np.arange(2 * across)
-        flags = flags.ravel()[slots[:, :, None] + (row * down * flags.shape[1] + column * across)]
-        label = np.arange(slots.size, dtype=np.uint8).reshape(slots.shape)[:, :, None]
-        label = np.repeat(label, len(hats), axis=2)
+        flags = self.windows(flags + 4 * fine.south.view(np.uint8), hats)
+        slots = flags.shape[0] * flags.shape[1]
+        label = np.arange(slots, dtype=np.uint8).reshape(*flags.shape[:2], 1).repeat(len(hats), 2)
         east_wall = ((flags[:, :-1] & 2) == 0) * np.uint8(255)
         south_wall = ((flags[:-1] & 4) == 0) * np.uint8(255)
         while True:
@@ -133,7 +151,7 @@ class Hats:
                 np.minimum(b, a | wall, out=b)
                 np.minimum(a, b | wall, out=a)
             if np.array_equal(before, label):
-                shape = slots.size, len(hats)
+                shape = slots, len(hats)
                 return (flags & 1).view(bool).reshape(shape), label.reshape(shape)
 
     def _pieces(self, hats: np.ndarray, vertex: np.ndarray, size: int) -> np.ndarray:

@@ -28,11 +28,15 @@ def squeeze(matrix: sparse.csr_matrix) -> tuple[np.ndarray, sparse.csr_matrix]:
     return rows, sparse.csr_matrix((matrix.data, matrix.indices, starts), shape=shape)
 
 
-def used_columns(*matrices: sparse.csr_matrix) -> np.ndarray:
-    """Return the columns in which any of the matrices has an entry, in ascending order."""
-    used = np.zeros(matrices[0].shape[1], bool)
-    for matrix in matrices:
-        used[matrix.indices] = True
+def diagonal(rows: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_matrix:
+    """Return the square matrix that has `values` on its diagonal, at the ascending `rows`."""
+    return spread(fixed_width(rows.astype(np.int32)[:, None], values[:, None], size), rows, size)
+
+
+def used_columns(matrix: sparse.csr_matrix) -> np.ndarray:
+    """Return the columns in which a matrix has an entry, in ascending order."""
+    used = np.zeros(matrix.shape[1], bool)
+    used[matrix.indices] = True
     return np.flatnonzero(used)
 
 
@@ -41,8 +45,7 @@ def factorise(matrix: sparse.spmatrix, shift: float) -> SuperLU:
 
     Hats that faults cut down to a few nodes can repeat one another, or hold no energy at all.
     """
-    diagonal = matrix.diagonal()
-    floor = 1e-14 * diagonal.max(initial=0) or 1.0
-    raised = (matrix + sparse.diags(shift * np.abs(diagonal) + floor)).tocsr()
+    own = np.abs(matrix.diagonal())
+    raised = matrix.tocsc() + sparse.diags(shift * own + (1e-15 * own.max() or 1), format="csc")
     options = {"SymmetricMode": True}
-    return splu(raised.T, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
+    return splu(raised, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)

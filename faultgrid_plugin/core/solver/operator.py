@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..threads import chunks, each
-from .matrices import squeeze
+from .matrices import spread, squeeze
 from .stencil import Stencil
 
 BLOCK = 140_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
@@ -53,6 +53,13 @@ class Bending:
     stencil: Stencil
     odd: np.ndarray
     matrix: sparse.csr_matrix
+
+    def explicit(self, *terms: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Return the odd rows as a square matrix, plus the other terms of the operator."""
+        total = spread(self.matrix, self.odd, self.matrix.shape[1])
+        for term in terms:
+            total = total + term if term.nnz else total
+        return total
 
 
 class Product:

@@ -15,6 +15,8 @@ class Stencil:
         self.weights = weights
         self.columns = columns
         self.reach = 2 * columns + 2
+        down, across = np.nonzero(weights)
+        self.offsets = ((down - 2) * columns + across - 2).astype(np.int32)
         self._quarter = weights[2:, 2:].tolist()
 
     def apply(self, x: np.ndarray, start: int, out: np.ndarray, scratch: np.ndarray) -> None:
@@ -41,19 +43,8 @@ class Stencil:
 
     def rows(self, nodes: np.ndarray, size: int) -> sparse.csr_matrix:
         """Return the matrix rows of the given nodes."""
-        down, across = np.nonzero(self.weights)
-        offsets = ((down - 2) * self.columns + across - 2).astype(np.int32)
-        weights = np.tile(self.weights[down, across], (len(nodes), 1))
-        return fixed_width(nodes.astype(np.int32)[:, None] + offsets, weights, size)
-
-    def coarsened(self, down: np.ndarray, across: np.ndarray, columns: int) -> Stencil:
-        """Return the Galerkin product with a hat that has these profiles along the two axes."""
-        weights = self.weights
-        for hat in (down, across):
-            step = len(hat) // 2
-            wide = np.array([np.convolve(w, np.convolve(hat, hat[::-1])) for w in weights.T])
-            weights = wide[:, wide.shape[1] // 2 + step * np.arange(-2, 3)]
-        return Stencil(weights, columns)
+        weights = np.tile(self.weights[self.weights != 0], (len(nodes), 1))
+        return fixed_width(nodes.astype(np.int32)[:, None] + self.offsets, weights, size)
 
     def compliance(self, steps: tuple[int, int]) -> float:
         """Return how far a unit load moves a node through waves that coarsening by `steps` loses."""

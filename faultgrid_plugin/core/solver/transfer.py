@@ -1,14 +1,13 @@
-"""Moves vectors and matrices between a level and the next coarser one."""
+"""Moves vectors between a level and the next coarser one."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..threads import chunks, each
-from .hats import PROFILES, Hats
-from .matrices import fixed_width, spread, squeeze, used_columns
-from .operator import BLOCK, Bending
+from .hats import Hats
+from .matrices import fixed_width
+from .operator import BLOCK
 
 
 class Transfer:
@@ -85,73 +84,3 @@ def _scatter(coarse: np.ndarray, fine: np.ndarray, step: int) -> None:
     lean *= 0.25
     fine[::2] += coarse[:-1] + lean
     fine[1::2] += np.subtract(coarse[1:], lean, out=lean)[: len(fine) // 2]
-
-
-def prolongation_rows(hats: Hats, unknowns: np.ndarray) -> sparse.csr_matrix:
-    """Return the prolongation's rows for some live fine unknowns, in ascending order."""
-    parents = hats.lattice_parents(unknowns)
-    if len(unknowns):
-        at = np.minimum(np.searchsorted(unknowns, hats.moved), len(unknowns) - 1)
-        found = unknowns[at] == hats.moved
-        parents[at[found]] = hats.parents[found]
-    return fixed_width(parents, hats.weights(unknowns), hats.coarse.size)
-
-
-def coarsen_matrix(hats: Hats, matrix: sparse.csr_matrix) -> sparse.csr_matrix:
-    """Return the Galerkin product of a symmetric matrix."""
-    used, rows = squeeze(matrix)
-    prolong = prolongation_rows(hats, used)
-    return prolong.T.tocsr() @ (rows @ spread(prolong, used, hats.fine.size))
-
-
-def coarsen_bending(hats: Hats, bending: Bending) -> Bending:
-    """Return the Galerkin product, forming only the rows that are not the coarse stencil."""
-    fine, coarse = hats.fine, hats.coarse
-    wanted = np.ones(coarse.size, bool)
-    marked = np.zeros(fine.size, bool)
-    marked[bending.odd] = True
-    lattice = hats.touching(marked[: fine.live.size].reshape(fine.live.shape)) | hats.split
-    wanted[: lattice.size] = lattice.ravel()
-    wanted[hats.parents] = True
-    matrix = _galerkin_rows(hats, bending, marked, wanted)
-    # A row is odd too if it reaches an extra piece; by symmetry, the extras' rows name those.
-    missed = np.zeros(coarse.size, bool)
-    missed[matrix.indices[matrix.indptr[lattice.size] :]] = True
-    missed &= ~wanted
-    if missed.any():
-        matrix = matrix + _galerkin_rows(hats, bending, marked, missed)
-    odd = np.flatnonzero(wanted | missed)
-    starts = np.append(matrix.indptr[odd], matrix.indptr[-1:])
-    matrix = sparse.csr_matrix((matrix.data, matrix.indices, starts), (len(odd), coarse.size))
-    down, across = (PROFILES[step] for step in hats.steps)
-    return Bending(bending.stencil.coarsened(down, across, hats.shape[1]), odd, matrix)
-
-
-def _galerkin_rows(
-    hats: Hats, bending: Bending, odd: np.ndarray, wanted: np.ndarray
-) -> sparse.csr_matrix:
-    """Return the coarse matrix with only the `wanted` rows. `odd` marks the odd fine rows."""
-    fine, (down, across) = hats.fine, hats.steps
-    covered = wanted[: hats.coarse.live.size].reshape(hats.shape)
-    covered = covered[:-1] | covered[1:]
-    covered = (covered[:, :-1] | covered[:, 1:]).repeat(across, axis=1).repeat(down, axis=0)
-    covered = fine.live & covered[: fine.live.shape[0], : fine.live.shape[1]]
-    needed = np.concatenate([covered.ravel(), np.zeros(len(fine.places), bool)])
-    needed[hats.moved] = wanted[hats.parents].any(axis=1)
-    chosen = needed[bending.odd]
-    regular = np.flatnonzero(needed & ~odd)
-    groups = [
-        (regular, bending.stencil.rows(regular, fine.size)),
-        (bending.odd[chosen], bending.matrix if chosen.all() else bending.matrix[chosen]),
-    ]
-    reached = used_columns(*(rows for _, rows in groups))
-    prolong = spread(prolongation_rows(hats, reached), reached, fine.size)
-
-    def work(group: tuple[np.ndarray, sparse.csr_matrix]) -> sparse.csr_matrix:
-        restrict = prolongation_rows(hats, group[0])
-        restrict.data *= wanted[restrict.indices]
-        restrict.eliminate_zeros()
-        return restrict.T.tocsr() @ (group[1] @ prolong)
-
-    first, second = each(work, groups)
-    return first + second
