@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.gridding.fill import fill_grid
-from ..faultgrid_plugin.core.raster import Grid
+from ..faultgrid_plugin.core.tiles.fill import fill_tiles
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.gridding import SNAP_DISTANCE, TENSION, snap_distance
 from .shared.job import Job
 from .shared.limits import read_limits
 from .shared.parameters import FAULT_BUFFER, FAULTS, INPUT, OUTPUT, TOLERANCE
@@ -71,6 +71,16 @@ class FillAlgorithm(Algorithm):
                 0,
                 advanced=True,
             ),
+            snap_distance(),
+            declare.number(
+                TENSION,
+                tr("Tension"),
+                tr("From 0, which carries dip right across a hole, to 1, which never overshoots."),
+                0,
+                least=0,
+                most=1,
+                advanced=True,
+            ),
             declare.band(),
             *declare.limits(),
             declare.tolerance(),
@@ -87,20 +97,17 @@ class FillAlgorithm(Algorithm):
             "mask": read_polygons(job, MASK, lattice.frame) or None,
             "inner_only": job.flag(INNER_ONLY),
             "fault_buffer": job.number(FAULT_BUFFER),
+            "snap": job.number(SNAP_DISTANCE),
+            "tension": job.number(TENSION),
             "tolerance": job.number(TOLERANCE),
             "progress": job.progress.part(0.03, 0.97),
         }
-
-        def tiles() -> Iterable[Grid]:
-            from .. import fill_tiles
-
-            return fill_tiles(raster, spec, **limits.by_window(), **settings)
 
         results, _ = solve_and_write(
             job,
             lattice,
             limits.kept_by(raster.encoding),
             lambda: fill_grid(raster[:, :], spec, **limits.whole(), **settings),
-            tiles,
+            lambda tile: fill_tiles(raster, spec, tile=tile, **limits.by_window(), **settings),
         )
         return results

@@ -18,6 +18,8 @@ import numpy as np
 from checkout import ROOT
 
 AS_POINTS = ["-oo", "X_POSSIBLE_NAMES=x", "-oo", "Y_POSSIBLE_NAMES=y", "-oo", "AUTODETECT_TYPE=YES"]
+# Indexing scattered points takes ogr2ogr minutes, which would flatter us.
+NO_INDEX = ["-lco", "SPATIAL_INDEX=NO"]
 
 
 def write_inputs(folder: Path, count: int) -> list[Path]:
@@ -25,14 +27,15 @@ def write_inputs(folder: Path, count: int) -> list[Path]:
     z = 2000 + 50 * np.sin(x / 900) * np.cos(y / 700)
     table, package = folder / "points.csv", folder / "points.gpkg"
     np.savetxt(table, np.c_[x, y, z], "%.2f", ",", header="x,y,z", comments="")
-    options = [*AS_POINTS, "-a_srs", "EPSG:32631", "-select", "z"]
+    options = [*AS_POINTS, *NO_INDEX, "-a_srs", "EPSG:32631", "-select", "z"]
     subprocess.run(["ogr2ogr", package, table, *options], check=True)
     return [package, table]
 
 
 def copy_seconds(path: Path) -> float:
+    options = NO_INDEX if path.suffix == ".gpkg" else []
     start = time.perf_counter()
-    subprocess.run(["ogr2ogr", path.with_stem("copy"), path], check=True)
+    subprocess.run(["ogr2ogr", path.with_stem("copy"), path, *options], check=True)
     return time.perf_counter() - start
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Callable
 
 from osgeo import gdal
@@ -26,8 +26,11 @@ def gdal_failures(as_error: Callable[[str], Exception]) -> Iterator[Callable[[],
             raise as_error(causes[0])
 
     gdal.PushErrorHandler(record)
+    # With exceptions on, GDAL 3.7 and later swallow failures in flushing and closing a file.
+    manager = getattr(gdal, "ExceptionMgr", None)
     try:
-        yield check
+        with manager(useExceptions=False) if manager else nullcontext():
+            yield check
     except RuntimeError as error:
         raise as_error(causes[0] if causes else str(error)) from None
     finally:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +11,15 @@ import numpy as np
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.gridding.points import grid_points
 from ...faultgrid_plugin.core.progress import Progress
-from ...faultgrid_plugin.core.raster import Grid
+from ...faultgrid_plugin.core.tiles.points import grid_tiles
 from . import parameters as declare
 from .frame import Lattice
+from .geotiff import Encoding
 from .job import Job
 from .lattice import read_lattice
 from .limits import Limits, read_limits
 from .parameters import CREASES, FAULT_BUFFER, FAULTS, TOLERANCE
 from .points import Points, read_points
-from .raster_output import Encoding
 from .shapes import read_polygons, read_shapes
 from .solving import solve_and_write
 from .text import tr
@@ -54,6 +54,19 @@ def grid_parameters() -> list[Any]:
     ]
 
 
+def snap_distance() -> Any:
+    """Declare SNAP_DISTANCE."""
+    return declare.distance(
+        SNAP_DISTANCE,
+        tr("Snap distance"),
+        tr(
+            "Fault ends that stop this short of another fault are joined to it. Without it, "
+            "one pixel. The log lists the near misses that remain."
+        ),
+        advanced=True,
+    )
+
+
 def _fault_options() -> list[Any]:
     return [
         declare.field(
@@ -67,15 +80,7 @@ def _fault_options() -> list[Any]:
             FAULTS,
             advanced=True,
         ),
-        declare.distance(
-            SNAP_DISTANCE,
-            tr("Snap distance"),
-            tr(
-                "Fault ends that stop this short of another fault are joined to it. Without it, "
-                "one pixel. The log lists the near misses that remain."
-            ),
-            advanced=True,
-        ),
+        snap_distance(),
         declare.distance(
             FAULT_BUFFER,
             tr("Ignore data this near a fault"),
@@ -238,17 +243,12 @@ def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str,
     Returns the values of `solving.solver_outputs`.
     """
 
-    def tiles() -> Iterable[Grid]:
-        from ... import grid_tiles
-
-        return grid_tiles(**inputs.arguments(by_window=True), progress=progress)
-
     results, summary = solve_and_write(
         job,
         inputs.lattice,
         inputs.limits.kept_by(Encoding.for_values(inputs.points.scattered()[1])),
         lambda: grid_points(**inputs.arguments(), progress=progress),
-        tiles,
+        lambda tile: grid_tiles(**inputs.arguments(by_window=True), tile=tile, progress=progress),
     )
     job.info(
         tr("Points used: {:,}. Skipped: {:,}.").format(

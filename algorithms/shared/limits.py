@@ -13,9 +13,9 @@ from qgis.core import QgsProcessingUtils, QgsRasterLayer
 
 from .frame import Lattice
 from .geometry import overlap
+from .geotiff import Encoding
 from .job import Job
 from .parameters import LOWER, UPPER
-from .raster_output import Encoding
 from .rasters import open_raster
 from .resampling import Resampled
 from .text import tr

@@ -18,9 +18,9 @@ from ...faultgrid_plugin.formats.kinds import file_kind
 from .frame import Frame, Lattice, real_crs
 from .gdal_errors import gdal_failures, quietly
 from .geometry import bounds_of
+from .geotiff import NODATA, Encoding
 from .job import Job
 from .parameters import BAND, INPUT
-from .raster_output import NODATA, Encoding
 from .shapes import borrowed_crs
 from .sidecars import crs_beside
 from .sources import driver_of, is_in_project, not_found

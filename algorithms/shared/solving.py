@@ -14,13 +14,16 @@ from ...faultgrid_plugin.core import sizing
 from ...faultgrid_plugin.core.raster import Grid
 from . import parameters as declare
 from .frame import Lattice
+from .geotiff import BLOCK, Encoding
 from .job import Job
 from .parameters import OUTPUT
-from .raster_output import Encoding, write_tiles
+from .raster_output import write_tiles
 from .text import tr
 
 ITERATIONS = "ITERATIONS"
 CONVERGED = "CONVERGED"
+
+_LARGEST_TILE = 2048  # the core's own default
 
 
 def solver_outputs(label: str) -> list[Any]:
@@ -37,9 +40,12 @@ def solve_and_write(
     lattice: Lattice,
     encoding: Encoding,
     one_piece: Callable[[], Grid],
-    tiles: Callable[[], Iterable[Grid]],
+    tiles: Callable[[int], Iterable[Grid]],
 ) -> tuple[dict[str, Any], Grid]:
-    """Return the values of `solver_outputs`, and the figures of the whole as an empty `Grid`."""
+    """Return the values of `solver_outputs`, and the figures of the whole as an empty `Grid`.
+
+    `tiles` is given the side of a tile, in pixels.
+    """
     seen: list[Grid] = []
     is_blank = True
 
@@ -48,7 +54,7 @@ def solve_and_write(
         tiled = lattice.spec.size > sizing.one_piece_limit()
         if tiled:
             job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
-        for piece in tiles() if tiled else [one_piece()]:
+        for piece in tiles(_tile_side()) if tiled else [one_piece()]:
             job.warn(*piece.warnings)
             is_blank = is_blank and bool(np.isnan(piece.values).all())
             seen.append(replace(piece, values=np.empty((0, 0))))
@@ -69,3 +75,9 @@ def solve_and_write(
     else:
         job.warn(tr("Not converged after {} iterations.").format(summary.iterations))
     return {OUTPUT: output, ITERATIONS: summary.iterations, CONVERGED: summary.converged}, summary
+
+
+def _tile_side() -> int:
+    """Return a side of whole GeoTIFF blocks that leaves memory for the tile's overlap."""
+    blocks = math.isqrt(sizing.one_piece_limit() // 4) // BLOCK
+    return min(max(blocks, 1) * BLOCK, _LARGEST_TILE)

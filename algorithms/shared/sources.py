@@ -31,6 +31,7 @@ from .parameters import INPUT
 from .sidecars import crs_beside
 from .text import tr
 
+_NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 # GDAL misreads tables as people save them, and takes other text for CSV.
 _OUR_DRIVERS = (None, "CSV", "XLSX", "OGR_GMT")
 # It does read text that has a WKT column or its own GMT header.
@@ -94,13 +95,13 @@ def _open(job: Job, name: str, progress: Progress) -> Source:
                 return found
 
     features = job.algorithm.parameterAsSource(job.parameters, name, job.context)
-    if features is None:
+    if features is None or (features.wkbType() == _NO_GEOMETRY and not len(features.fields())):
         raise not_found(job, name)
     names, batches = features.fields().names(), None
     if whole and layer.storageType() == "GPKG":
         batches = geopackage_batches(layer.source(), names, progress)
     table = LayerTable(names, batches or feature_batches(features, progress))
-    if features.wkbType() == QgsWkbTypes.Type.NoGeometry:
+    if features.wkbType() == _NO_GEOMETRY:
         return Source(table, None, real_crs(features.sourceCrs()))
     return Source(table, table.geometries, real_crs(features.sourceCrs(), table.geometries.bounds))
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import re
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import (
+    Qgis,
     QgsDataSourceUri,
     QgsFeature,
     QgsField,
@@ -24,12 +27,12 @@ from qgis.core import (
     QgsVectorFileWriter,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from . import geopackage
 from .frame import Frame
-from .gdal_errors import gdal_failures
+from .gdal_errors import gdal_failures, quietly
 from .geometry import as_qgis
 from .job import Job
 from .staging import cannot_write, check_writable
@@ -37,8 +40,11 @@ from .text import tr
 
 Columns = Mapping[str, Any]  # each a sequence of floats (NaN is NULL), whole numbers or text
 
-_FIELD_TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "u": QVariant.LongLong}
-_FIELD_TYPES["b"] = QVariant.Bool
+if Qgis.QGIS_VERSION_INT >= 33800:  # where QVariant's types were deprecated
+    _TYPES, _TEXT = QMetaType.Type, QMetaType.Type.QString
+else:
+    _TYPES, _TEXT = QVariant, QVariant.String
+_FIELD_TYPES = {"f": _TYPES.Double, "i": _TYPES.LongLong, "u": _TYPES.LongLong, "b": _TYPES.Bool}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # what makes a spreadsheet evaluate a CSV cell
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 
@@ -121,11 +127,15 @@ def _write(
     columns: Columns,
 ) -> str | None:
     place = _file_and_table(job, name)
+    suffix = place[0].suffix.lower() if place else ""
+    if suffix == ".dxf" and columns:
+        job.warn(tr("A DXF file holds no fields, so only the geometry was written."))
+        columns = {}
     arrays = [np.asarray(column) for column in columns.values()]
-    is_csv = place is not None and place[0].suffix.lower() == ".csv"
+    is_csv = suffix == ".csv"
     fields = QgsFields()
     for title, array in zip(columns, arrays):
-        kind_of_field = _FIELD_TYPES.get(array.dtype.kind, QVariant.String)
+        kind_of_field = _FIELD_TYPES.get(array.dtype.kind, _TEXT)
         fields.append(QgsField(_as_text(title) if is_csv else title, kind_of_field))
     features = _features(job, fields, geometries, arrays, is_csv)
     shape = (fields, QgsWkbTypes.parseType(kind), frame.crs)
@@ -197,11 +207,28 @@ def _write_file(
             tr('"{}" may hold other layers. Use a new name, or a GeoPackage.').format(path)
         )
 
+    if options.driverName == "DXF":
+        with _through_memory(target) as draft:  # GDAL's DXF driver crashes on a full disk
+            _save(job, path, draft, options, shape, features)
+    else:
+        count = _save(job, path, str(target), options, shape, features)
+        if count:
+            _check_count(path, target, options.layerName, count)
+    return job.load_as(name, source)
+
+
+def _save(
+    job: Job,
+    path: Path,
+    target: str,
+    options: Any,
+    shape: tuple[QgsFields, Any, Any],
+    features: Iterable[QgsFeature],
+) -> int:
+    """Write the features, and return their number."""
     count = 0
     with gdal_failures(partial(cannot_write, path)):
-        writer = QgsVectorFileWriter.create(
-            str(target), *shape, job.context.transformContext(), options
-        )
+        writer = QgsVectorFileWriter.create(target, *shape, job.context.transformContext(), options)
         try:
             for feature in features:
                 if writer.hasError() or not writer.addFeature(feature):
@@ -211,9 +238,21 @@ def _write_file(
                 raise cannot_write(path, writer.errorMessage())
         finally:
             del writer
-    if count and options.driverName != "DXF":  # DXF splits features
-        _check_count(path, target, options.layerName, count)
-    return job.load_as(name, source)
+    return count
+
+
+@contextmanager
+def _through_memory(target: Path) -> Iterator[str]:
+    draft = f"/vsimem/{uuid4().hex}{target.suffix}"
+    try:
+        yield draft
+        stream = gdal.VSIFOpenL(draft, "rb")
+        content = gdal.VSIFReadL(1, gdal.VSIStatL(draft).size, stream)
+        gdal.VSIFCloseL(stream)
+        target.write_bytes(content)
+    finally:
+        with quietly():
+            gdal.Unlink(draft)
 
 
 def _check_count(path: Path, target: Path, table: str, count: int) -> None:

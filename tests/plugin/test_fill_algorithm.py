@@ -172,3 +172,10 @@ def test_a_damaged_raster_is_named(run, tmp_path):
         path.write_bytes(content)
         with pytest.raises(QgsProcessingException, match="INPUT"):
             run("fill", INPUT=path)
+
+
+def test_tension_levels_off_what_a_spline_overshoots(run, tmp_path):
+    cone = np.tile(abs(np.arange(40) - 20.0), (30, 1))
+    path = holed(tmp_path, cone, cone < 8)
+    spline, taut = (run("fill", INPUT=path, TENSION=t).raster().values.min() for t in (0, 1))
+    assert spline < 5 and taut > 7

@@ -26,7 +26,7 @@ def picks(tmp_path_factory):
     return {"INPUT": path, "CRS": UTM}
 
 
-@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson", "csv", "fgb"])
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson", "csv", "fgb", "dxf"])
 def test_a_full_disk_leaves_the_earlier_layer(run, picks, tmp_path, extension):
     output = tmp_path / f"a.{extension}"
     assert run("importpoints", **picks, OUTPUT=output).layer().featureCount() == 2000
@@ -73,3 +73,9 @@ def test_a_raster_and_lines_share_a_geopackage_but_two_layers_do_not_share_a_nam
     assert result.layer("OUTPUT_FAULTS").featureCount() == 1
     with pytest.raises(QgsProcessingException, match="Two outputs"):
         run("detect", INPUT=stepped_points(), OUTPUT=path, POINTS=path)
+
+
+def test_a_dxf_takes_the_geometry_alone(run, picks, tmp_path):
+    result = run("importpoints", **picks, OUTPUT=tmp_path / "a.dxf")
+    assert len(list(result.layer().getFeatures())) == 2000
+    assert "holds no fields" in result.log.text
