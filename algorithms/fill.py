@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.gridding.fill import fill_grid
 from ..faultgrid_plugin.core.tiles.fill import fill_tiles
+from ..faultgrid_plugin.formats.columns import null_warning
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.gridding import SNAP_DISTANCE, TENSION, snap_distance
@@ -20,6 +21,8 @@ from .shared.text import tr
 
 INNER_ONLY = "INNER_ONLY"
 MASK = "MASK"
+
+_SAMPLE = 2048  # pixels a side that are searched for a null code
 
 
 class FillAlgorithm(Algorithm):
@@ -82,6 +85,7 @@ class FillAlgorithm(Algorithm):
                 advanced=True,
             ),
             declare.band(),
+            declare.null_value(),
             *declare.limits(),
             declare.tolerance(),
             *solver_outputs(tr("Filled")),
@@ -91,8 +95,15 @@ class FillAlgorithm(Algorithm):
         raster = open_raster(job)
         lattice, spec = raster.lattice, raster.lattice.spec
         sizing.check_size(spec)
+        if null_warning(raster[:_SAMPLE, :_SAMPLE].ravel(), INPUT):
+            job.warn(
+                tr(
+                    "Some pixels hold what looks like a null code, such as -9999, but were kept "
+                    "as values. Give it as the null code to have them filled."
+                )
+            )
         limits = read_limits(job, lattice)
-        settings = {
+        settings: dict[str, Any] = {
             "faults": read_shapes(job, FAULTS, lattice.frame).shapes,
             "mask": read_polygons(job, MASK, lattice.frame) or None,
             "inner_only": job.flag(INNER_ONLY),

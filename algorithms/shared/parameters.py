@@ -176,6 +176,16 @@ def z_field() -> Any:
     )
 
 
+def null_value() -> Any:
+    """Declare NULL_VALUE."""
+    return number(
+        NULL_VALUE,
+        tr("Null code"),
+        tr("A value that stands for no data in the input, such as -999.25."),
+        advanced=True,
+    )
+
+
 def table_options() -> list[Any]:
     """Declare X_FIELD, Y_FIELD, CRS and NULL_VALUE, which go with `points`."""
     by_name = tr("Without it, a layer's geometry is used, and a table's column is found by name.")
@@ -194,12 +204,7 @@ def table_options() -> list[Any]:
             ),
             advanced=True,
         ),
-        number(
-            NULL_VALUE,
-            tr("Null code"),
-            tr("A value that stands for no data, such as -999.25. Rows that hold it are skipped."),
-            advanced=True,
-        ),
+        null_value(),
     ]
 
 

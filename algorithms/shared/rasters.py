@@ -20,7 +20,7 @@ from .gdal_errors import gdal_failures, quietly
 from .geometry import bounds_of
 from .geotiff import NODATA, Encoding
 from .job import Job
-from .parameters import BAND, INPUT
+from .parameters import BAND, INPUT, NULL_VALUE
 from .shapes import borrowed_crs
 from .sidecars import crs_beside
 from .sources import driver_of, is_in_project, not_found
@@ -43,7 +43,7 @@ class Raster:
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         self._masked = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._nodata = self._band.GetNoDataValue()
-        self._voids = []  # the ranges that the user marked as NoData in the layer's properties
+        self._voids: list[tuple[float, float]] = []  # ranges that the user marked as NoData
         if layer is not None:
             provider = layer.dataProvider()
             self._voids = [(void.min(), void.max()) for void in provider.userNoDataValues(band)]
@@ -57,6 +57,10 @@ class Raster:
             return np.empty((rows, columns))
         top, left = self.lattice.file_corner(row, column, rows, columns)
         return np.ascontiguousarray(self.lattice.flipped(self._stored(top, left, rows, columns)))
+
+    def ignore(self, code: float) -> None:
+        """Take a value for NoData from now on."""
+        self._voids.append((code, code))
 
     def grid(self) -> Grid:
         """Return the whole band, in the plane of ``lattice.frame``."""
@@ -140,6 +144,9 @@ def open_raster(job: Job, name: str = INPUT) -> Raster:
         wkt = dataset.GetProjection()
         crs = QgsCoordinateReferenceSystem.fromWkt(wkt) if wkt else crs_beside(value)
     raster = Raster(name, dataset, band, _lattice(job, name, dataset, crs), layer)
+    null = job.number(NULL_VALUE)
+    if name == INPUT and null is not None:
+        raster.ignore(null)
     job.inputs.callback(raster.close)
     return raster
 

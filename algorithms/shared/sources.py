@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -67,11 +68,15 @@ def driver_of(path: str, kind: int) -> str | None:
 
 def not_found(job: Job, name: str) -> FaultGridError:
     """Return the error for an input that cannot be opened."""
-    return FaultGridError(
-        tr('{} ("{}") is not a layer or a file that can be read. Check its name.').format(
-            name, job.value(name) or ""
-        )
-    )
+    value = job.value(name) or ""
+    cause = tr("is not a layer or a file. Check its name.")
+    if isinstance(value, str) and os.path.isfile(value):
+        cause = tr("is damaged, or not of a kind that this input takes. Export it again.")
+        if not os.path.getsize(value):
+            cause = tr("is an empty file. Export it again.")
+        elif not os.access(value, os.R_OK):
+            cause = tr("may not be read. Check its permissions.")
+    return FaultGridError(f'{name} ("{value}") {cause}')
 
 
 def _open(job: Job, name: str, progress: Progress) -> Source:
@@ -97,6 +102,13 @@ def _open(job: Job, name: str, progress: Progress) -> Source:
     features = job.algorithm.parameterAsSource(job.parameters, name, job.context)
     if features is None or (features.wkbType() == _NO_GEOMETRY and not len(features.fields())):
         raise not_found(job, name)
+    is_path = layer is not None and layer.providerType() == "ogr" and "|" not in layer.source()
+    if is_path and layer.dataProvider().subLayerCount() > 1:
+        job.warn(
+            tr(
+                "{} holds several layers, and the first was read. To choose, add |layername=NAME."
+            ).format(name)
+        )
     names, batches = features.fields().names(), None
     if whole and layer.storageType() == "GPKG":
         batches = geopackage_batches(layer.source(), names, progress)

@@ -179,3 +179,11 @@ def test_tension_levels_off_what_a_spline_overshoots(run, tmp_path):
     path = holed(tmp_path, cone, cone < 8)
     spline, taut = (run("fill", INPUT=path, TENSION=t).raster().values.min() for t in (0, 1))
     assert spline < 5 and taut > 7
+
+
+def test_an_undeclared_null_code_is_warned_of_and_can_be_named(run, tmp_path):
+    path = write_raster(tmp_path / "in.tif", np.where(HOLE, -9999, RAMP).astype("f4"))
+    assert "null code" in run("fill", INPUT=path).log.text
+    named = run("fill", INPUT=path, NULL_VALUE=-9999)
+    assert_allclose(named.raster().values, RAMP, atol=0.02)
+    assert not named.log.warnings

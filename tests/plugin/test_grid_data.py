@@ -223,3 +223,18 @@ def test_names_stay_text_in_the_log(run):
     layer = point_layer(LATTICE, depth=["7"] * 8 + ["<img src=x>{0}"])
     html = run("grid", INPUT=layer, PIXEL_SIZE=10).log.htmlLog()
     assert "&lt;img src=x&gt;{0}" in html and "<img" not in html
+
+
+def test_a_geopackage_of_several_layers_is_read_by_name_or_with_a_warning(run, tmp_path):
+    path = save_layer(point_layer(LATTICE, z=[1.0] * 9), tmp_path / "p.gpkg", "top")
+    save_layer(point_layer(LATTICE, z=[2.0] * 9), path, "base")
+    named = run("grid", INPUT=f"{path}|layername=base", PIXEL_SIZE=10)
+    assert_allclose(named.raster().values, 2)
+    assert not named.log.warnings
+    assert "several layers" in run("grid", INPUT=path, PIXEL_SIZE=10).log.text
+
+
+def test_a_layer_added_as_delimited_text_is_read_as_it_was_set_up(run, tmp_path):
+    path = write_csv(tmp_path / "p.csv", a=XY[:, 0], b=XY[:, 1], top=PLANE)
+    layer = QgsVectorLayer(f"{path.as_uri()}?xField=a&yField=b", "picks", "delimitedtext")
+    assert_plane(run("grid", INPUT=layer, Z_FIELD="top", PIXEL_SIZE=25))
