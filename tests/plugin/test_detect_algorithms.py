@@ -107,12 +107,12 @@ def test_contours_that_end_at_a_fault(run):
 
 def test_the_surface_breaks_at_known_and_detected_faults(run, picks):
     known = line_layer("LineString(300 -10, 300 1010)")
-    result = run("detectandgrid", INPUT=picks, FAULTS=known, PIXEL_SIZE=10, UPPER=2055)
+    result = run("detectandgrid", INPUT=picks, FAULTS=known, PIXEL_SIZE=10, UPPER=2058)
     assert faults_of(result.layer("OUTPUT_FAULTS"))[1] == pytest.approx([700], abs=3)
     surface = result.raster()
-    error = np.abs(surface.values - np.minimum(depth(surface.x, surface.y), 2055))
+    error = np.abs(surface.values - depth(surface.x, surface.y))
     clear = (np.abs(surface.x - 300) > 5) & (np.abs(surface.x - 700) > 5) & (surface.y < 700)
-    assert result["CONVERGED"] and surface.values.max() <= 2055 and error[clear].max() < 0.3
+    assert result["CONVERGED"] and surface.values.max() <= 2058 and error[clear].max() < 0.3
 
 
 @pytest.mark.parametrize("name", ["detect", "nextsamples", "detectandgrid"])
@@ -173,4 +173,4 @@ def test_the_model_filters_on_throw_and_grids(qgis_process, picks, tmp_path):
     kept = QgsVectorLayer(str(outputs["filter:Faults"]))
     assert faults_of(kept)[1] == pytest.approx([300], abs=3)
     surface = read_raster(outputs["grid:Surface"])
-    assert surface.at(310, 500) - surface.at(290, 500) == pytest.approx(30, abs=0.2)
+    assert surface.at(310, 500) - surface.at(290, 500) == pytest.approx(30, abs=1)

@@ -13,19 +13,18 @@ from ..errors import FaultGridError
 from ..progress import Callback, Progress
 from ..raster import GridSpec
 from .allasia import barycentres, cell_barycentres
-from .curves import CURVES
 from .detect import LEAST_POINTS, METHODS, detect_faults
 from .paths import at, is_closed, norm, run_of, unit
 from .result import Detection
 
 MAX_COUNT = 20_000  # in one round; choosing them takes a few seconds
-# How much a gap in the data matters on a fault, beside an unexplained jump, and anywhere else.
+# How much a gap in the data matters on a fault, beside an unexplained jump, and elsewhere.
 _WORTH = {"fault": 1.0, "jump": 0.4, "gap": 0.05}
 _FIRST_SHARE = 0.4  # of the budget goes to an even survey, which must not miss a narrow block
 _ROUNDS = 4
 # Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
-# first rectangles' side as a share of the area's, and the middle of their range for ε.
-_PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 16
+# first rectangles' side as a share of the area's, and the low end of their range for ε.
+_PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 32
 
 
 def next_samples(
@@ -58,6 +57,7 @@ def detect_adaptively(
     sigma0: float | None = None,
     method: str = "auto",
     curve: str = "auto",
+    epsilon: float | None = None,
     progress: Callback = None,
 ) -> Detection:
     """Find the faults of `f` within (xmin, ymin, xmax, ymax), asking for at most `budget` values.
@@ -75,9 +75,11 @@ def detect_adaptively(
     budget = as_count(budget, "budget", LEAST_POINTS, 1_000_000)
     seed = as_count(seed, "seed", 0, 2**53)
     paper = as_choice(method, "method", METHODS) == "allasia"
-    as_choice(curve, "curve", CURVES)
-    sigma0 = None if sigma0 is None else as_amount(sigma0, "sigma0")
-    epsilon = _PAPER_EPSILON if paper and sigma0 is None else None
+    detect_faults(
+        [], [], sigma0, method, curve, epsilon=epsilon
+    )  # checks them before f is paid for
+    if paper and sigma0 is None and epsilon is None:
+        epsilon = _PAPER_EPSILON
     rng, report = np.random.default_rng(seed), Progress(progress)
 
     if paper:
@@ -91,7 +93,8 @@ def detect_adaptively(
         part = report.part((len(z) - len(new)) / budget, len(z) / budget)
         found = detect_faults(xy, z, sigma0, method, curve, epsilon=epsilon, progress=part)
         if paper:
-            new, side = _round_barycentres(found, side, budget - len(z), rng), side / 2
+            new = _round_barycentres(found, side, budget - len(z), rng)
+            side = _PAPER_SIDE * (high - low) / 2
         else:
             new = plan_samples(found, min(each, budget - len(z)), seed, progress=part.part(1, 1))[0]
         new = new[((new >= low) & (new <= high)).all(axis=1)]
@@ -182,8 +185,8 @@ def _round_barycentres(
     rows = np.flatnonzero(found.fault_points[usable])
     if not len(rows):
         return np.empty((0, 2))
-    centres, _, _, radius = barycentres(cKDTree(found.xy[usable]), found.z[usable], rows)
-    nodes = cell_barycentres(centres, radius)[0]
+    tree = cKDTree(found.xy[usable])
+    nodes = cell_barycentres(barycentres(tree, found.z[usable], rows)[0], tree)[0]
     nodes = np.repeat(nodes, min(_PAPER_EACH, left // len(nodes)), axis=0)
     return nodes + rng.uniform(-0.5, 0.5, nodes.shape) * side
 

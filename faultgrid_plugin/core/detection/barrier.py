@@ -15,6 +15,7 @@ from scipy.linalg import solve_banded
 from .paths import locate, resample, run_of, unit
 
 STIFFEST = 12.0  # the longest reach over which a curve is averaged
+_STIFFEST_SOFT = 3.0  # and where most points give way, so that nothing would show it too stiff
 _LIMPEST = 1.0
 _BARRIER = 0.1  # makes the barrier as stiff as a unit spring on points half a gate away
 _HARD = 1e-9  # how far a point of certain side gives way to a unit force
@@ -42,11 +43,14 @@ def settle(
     Also return the reach at which the curve's bending would be what its stiffness expects.
     """
     path = resample(path, step, 4)
+    if 2 * posts.certain.sum() < len(posts.certain):
+        reach = min(reach, _STIFFEST_SOFT)
     step, count = run_of(path)[-1] / (len(path) - 1) + 1e-12, len(path) - 1
+    reach = min(reach, 60 * step)  # beyond that, the system loses its digits
     segment, share, offset = locate(path, posts.xy)
     # A point far on the wrong side belongs to another stretch of a bent curve.
     mine = (posts.side * offset > -_STRIDE) & (share > -3) & (share < 4)
-    if not mine.any():
+    if not mine.any() or step < 0.02:
         return path, reach
     segment, share, offset, side = segment[mine], share[mine], offset[mine], posts.side[mine]
     give = np.where(posts.certain[mine], _HARD, _SOFT)

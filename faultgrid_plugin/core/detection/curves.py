@@ -50,7 +50,7 @@ def _polynomial(points: np.ndarray, curve: str) -> np.ndarray:
     if len(points) < 3 or not np.ptp(u) > 0:
         return points
     half, centre = np.ptp(u) / 2, (u.max() + u.min()) / 2
-    basis = chebyshev.chebvander((u - centre) / half, int(np.clip(len(u) // 4, 1, _DEGREE)))
+    basis = chebyshev.chebvander((u - centre) / half, int(np.clip((len(u) + 1) // 3, 1, _DEGREE)))
     fits = [np.linalg.lstsq(basis[:, :n], v, rcond=None)[0] for n in range(2, basis.shape[1] + 1)]
     best = min(
         fits,

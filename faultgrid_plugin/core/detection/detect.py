@@ -56,10 +56,10 @@ def detect_faults(
         report(1)
         return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle), searched=False)
     detect = detect_allasia if method == "allasia" else detect_unaided
-    found, sigma[usable], sigma0 = detect(places, values, sigma0, curve, known, report)
+    found, sigma[usable], sigma0, notes = detect(places, values, sigma0, curve, known, report)
     found.sort(key=lambda fault: -fault.length)
     report(1)
-    return Detection(tuple(found), sigma, float(sigma0), xy, z, tuple(warnings))
+    return Detection(tuple(found), sigma, float(sigma0), xy, z, (*warnings, *notes))
 
 
 def _threshold(

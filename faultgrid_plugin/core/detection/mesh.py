@@ -44,7 +44,8 @@ class Mesh:
 
 def triangulate(xy: np.ndarray) -> Mesh:
     """Triangulate distinct points that do not all lie on one line."""
-    delaunay = Delaunay(xy)
+    # A slight shear spares Qhull the ties in a lattice, which take half its time.
+    delaunay = Delaunay(xy @ [[1, 1e-4], [0, 1 + 7e-5]])
     corners, beyond = delaunay.simplices, delaunay.neighbors
     triangle, corner = np.nonzero(beyond < np.arange(len(corners))[:, None])
     tail, head = corners[triangle, (corner + 1) % 3], corners[triangle, (corner + 2) % 3]

@@ -33,7 +33,7 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
         ]
     if not traces:
         return []
-    traces = sorted(traces, key=lambda trace: (bool(trace.check), -trace.evidence * trace.width))
+    traces = sorted(traces, key=lambda trace: (bool(trace.check), -_merit(trace)))
     owner, _ = ramps(np.array([len(trace.path) for trace in traces]))
     widths = np.array([trace.width for trace in traces])[owner]
     tree = cKDTree(np.concatenate([trace.path for trace in traces]))
@@ -83,6 +83,11 @@ def connect(traces: list[Trace], known: list[np.ndarray], xy: np.ndarray) -> lis
             spans[number][end] = keep - 0.5 if end else last - keep + 0.5
             added[number].append((spans[number][end], target))
     return [_rebuilt(trace, added[n], spans[n]) for n, trace in enumerate(traces)]
+
+
+def _merit(trace: Trace) -> float:
+    """Rank by length and clarity, with a lean to the finer of two traces of one fault."""
+    return float(trace.evidence * trace.width**0.7)
 
 
 def _dotted(segments: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -142,7 +147,7 @@ def _spliced(part: Trace, kept: list[Trace]) -> Trace:
             if ahead.ends[0] != "edge" and (headings @ gap).min() > 0.6:
                 kept.remove(other)
                 part = replace(
-                    max(part, other, key=lambda trace: trace.evidence * trace.width),
+                    max(part, other, key=_merit),
                     path=np.concatenate([part.path, ahead.path]),
                     throw=np.r_[part.throw, ahead.throw],
                     score=np.r_[part.score, ahead.score],

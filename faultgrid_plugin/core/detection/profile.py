@@ -20,11 +20,12 @@ _WINDOW = 80  # points: five spacings each way
 class Profiler:
     """Fits windows along a path with a creased quadratic, plus a ramp of each width.
 
-    Positions are in units of the data's extent. `offset` is what `loose_offsets` gives.
+    Positions are in units of the data's extent. Points that are not `firm` are outliers, or lie
+    on a ramp.
     """
 
-    def __init__(self, xy: np.ndarray, z: np.ndarray, offset: np.ndarray) -> None:
-        self._xy, self._z, self._offset = xy, z, offset
+    def __init__(self, xy: np.ndarray, z: np.ndarray, firm: np.ndarray) -> None:
+        self._xy, self._z, self._firm = xy, z, firm
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -45,18 +46,22 @@ class Profiler:
         shift = (1 - step**2) * (_WIDTHS > 0.3)[:, None, None]  # a ramp may lie off the path
         smooth = [1.0, u, v, u * u, u * v, v * v, np.abs(across)]
         design = np.stack(np.broadcast_arrays(*smooth, shift, step, step * u), axis=-1)
-        values = np.stack([self._z[near], self._z[near] - self._offset[near]], axis=-1)
-        raw, healed = np.moveaxis(_misfit(design, values), -1, 0)
+        values = self._z[near] - self._z[near].mean(axis=1, keepdims=True)
+        raw = _misfit(np.delete(design, len(smooth) - 1, axis=-1), values)
         # A wide ramp also soaks up what the quadratic misses, so it must fit clearly better.
         ramp = np.median(_WIDTHS[(raw <= 1.3 * raw.min(axis=0)).argmax(axis=0)])
-        share = healed.min(axis=0) / _misfit(design[0, ..., : len(smooth)], values)[:, 1]
-        narrow = ramp < max(_WIDEST / width, 0.3)
-        return bool(narrow and np.quantile(share, 0.35) < _UNEXPLAINED)
+        if ramp > max(_WIDEST / width, 0.3):
+            return False
+        firm = self._firm[near]
+        design, values = design * firm[..., None], values * firm
+        stepped = _misfit(design[ramp >= _WIDTHS], values).min(axis=0)
+        share = stepped / _misfit(design[0, ..., : len(smooth)], values)
+        return bool(np.quantile(share, 0.35) < _UNEXPLAINED)
 
 
 def _misfit(design: np.ndarray, values: np.ndarray) -> np.ndarray:
-    values = values - values.mean(axis=1, keepdims=True)
+    values = values[..., None]
     transposed = design.swapaxes(-1, -2)
     normal = transposed @ design + 1e-6 * np.eye(design.shape[-1])
     fit = np.linalg.solve(normal, transposed @ values)
-    return ((design @ fit - values) ** 2).sum(axis=-2) + 1e-300
+    return ((design @ fit - values) ** 2).sum(axis=(-2, -1)) + 1e-300

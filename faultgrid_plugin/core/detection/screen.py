@@ -15,16 +15,20 @@ _WINDOW = 32  # points in a row along a Hilbert curve: a patch about six spacing
 _HOT = 1.8  # times the lower quartile of nearby misfits; noise passes it once in 10,000 windows
 _AROUND = 40  # neighbours kept round each suspect: 3.5 spacings, the reach of the jumps' fits
 _BACKGROUND = 4000  # quiet points kept, so that the mesh still covers the whole area
+_MOST = 10_000  # suspect windows kept: about 400,000 points, which bounds time and memory
 _BATCH = 4096  # windows fitted at once, to stay in the processor's cache
 
 
 def screen(
     xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows worth triangulating, and every row's residual from a local quadratic."""
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Return the rows worth triangulating, and every row's residual from a local quadratic.
+
+    Also tell whether there were too many such rows to keep them all.
+    """
     residual = np.zeros(len(z))
     if len(z) <= _ALL:
-        return np.arange(len(z)), residual
+        return np.arange(len(z)), residual, False
     order = np.argsort(_hilbert_index(xy))
     progress(0.3)
     xy, z = xy.take(order, axis=0), z[order]
@@ -35,18 +39,20 @@ def screen(
     misfit = misses.std(axis=1)
     usual = np.maximum(percentile_filter(misfit, 25, 65, mode="reflect"), floor / 2)
     # On a smooth surface what a quadratic misses is small beside the curvature that it fits.
-    limit = np.maximum(_HOT * usual, 0.15 * bowl)
+    limit = np.maximum(_hot_ratio(misfit, usual) * usual, 0.15 * bowl)
     hot = np.flatnonzero(misfit > limit)
     # A window that is quiet without its worst point holds an outlier, or only grazes a fault.
     ranked = np.take_along_axis(windows[hot], np.abs(misses[hot]).argsort(axis=1), axis=1)
-    ranked = ranked[_misses(xy, z, ranked[:, :-1], progress.part(0.7, 0.8))[0].std(1) > limit[hot]]
+    heat = _misses(xy, z, ranked[:, :-1], progress.part(0.7, 0.8))[0].std(axis=1) / limit[hot]
+    count = np.count_nonzero(heat > 1)
+    ranked, crowded = ranked[np.argsort(-heat)[: min(count, _MOST)]], bool(count > _MOST)
     keep = np.zeros(len(z), bool)
     keep[:: max(len(z) // _BACKGROUND, _WINDOW)] = True
     if len(ranked):
         tree = cKDTree(xy, 64, compact_nodes=False, balanced_tree=False)
         progress(0.9)
         keep[tree.query(xy[ranked[:, -5:].ravel()], _AROUND)[1]] = True
-    return np.sort(order[keep]), residual
+    return np.sort(order[keep]), residual, crowded
 
 
 def cell_means(
@@ -61,6 +67,12 @@ def cell_means(
     used = total > 0
     x, y, z = (np.bincount(which, weight * v)[used] / total[used] for v in (*xy.T, z))
     return np.c_[x, y], z, total[used]
+
+
+def _hot_ratio(misfit: np.ndarray, usual: np.ndarray) -> float:
+    """Return `_HOT`, or more for ground whose roughness varies more than noise does."""
+    middle, upper = np.quantile(np.log(np.maximum(misfit / usual, 1)), [0.5, 0.7])
+    return max(_HOT, float(np.exp(middle + 4.5 * (upper - middle))))
 
 
 def _misses(

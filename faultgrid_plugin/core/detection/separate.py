@@ -12,7 +12,7 @@ from .paths import at, cross, locate, moving, norm, resample, run_of, unit
 _CORNER = np.radians(20)  # the least turn, within three gate widths, that is tried as a corner
 # A smooth curve that can only get round with a reach under this, in gate widths, is at a corner.
 # Corners of 45 degrees need 1 to 1.7, and bends with a radius of seven gates about 2.
-_STRAINED = 1.6
+_STRAINED = 1.7
 _TRIED = 10.0  # gate widths either side of a corner on which it is tried
 
 
@@ -107,7 +107,7 @@ def _fitted(
     pieces = [path[start : stop + 1] for start, stop in zip([0, *corners], [*corners, len(path)])]
     reaches, first = [STIFFEST / 2] * len(pieces), 0 if closed else 1
     # Until a corner is placed, the points round it may belong to either stretch.
-    for doubt in (1.0, 0, 0):
+    for doubt in (2, 1, 0, 0):
         owner = np.repeat(np.arange(len(pieces)), [len(piece) - 1 for piece in pieces])
         owner = owner[locate(_joined(pieces), posts.xy)[0]]
         for piece in pieces[first:]:

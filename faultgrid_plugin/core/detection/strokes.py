@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +14,8 @@ from .gates import SHARP, STRONG, WEAK, Branch, concatenate, meetings
 from .paths import at, norm, run_of, unit
 
 _BRIDGE = 2.0  # gate widths: forks closer than this are one crossing
-_GAP = 3.0  # gate widths: the longest stretch without gates that a fault is carried over
+_GAP = 8.0  # gate widths: the longest stretch without gates that a fault is carried over
+_PINCHED = 5  # gates: two widths
 _BEND = np.radians(40)  # the sharpest turn at which a fault is taken to carry on
 
 
@@ -26,6 +30,13 @@ class Stroke:
 def join_branches(branches: list[Branch], xy: np.ndarray, flexure: np.ndarray) -> list[Stroke]:
     """Pair the branches' ends, straightest first, and return the chains that result."""
     forks = {node for node, met in meetings(branches).items() if len(met) > 2}
+    branches = _cut_at_pinches(branches, xy, forks)
+
+    def tidied(gates: Branch) -> Branch:
+        for _ in range(2):
+            gates = (gates if gates.end in forks else _trimmed(gates, xy, flexure)).reversed()
+        return gates
+
     strokes, arms, bridges = [], [], {}
     for branch in branches:
         if branch.start == branch.end and branch.start not in forks:
@@ -34,31 +45,84 @@ def join_branches(branches: list[Branch], xy: np.ndarray, flexure: np.ndarray) -
             bridges[branch.start, branch.end] = branch
             bridges[branch.end, branch.start] = branch.reversed()
         else:
-            for _ in range(2):
-                branch = (
-                    branch if branch.end in forks else _trimmed(branch, xy, flexure)
-                ).reversed()
+            branch = tidied(branch)
             arms += [branch.reversed(), branch]
     # Arm 2k and arm 2k + 1 are one branch, walked towards each of its ends.
     partner = _pair(arms, bridges, xy) if arms else {}
+    for arm, other in partner.items():
+        if arms[arm].end >= 2 * len(xy) and arms[arm].end != arms[other].end:
+            # The gates at the point of a V are of neither fault.
+            kept = slice(max(len(arms[arm].edges) - _PINCHED, 2))
+            arms[arm] = arms[arm].part(kept, arms[arm].start, arms[arm].end)
+            arms[arm ^ 1] = arms[arm].reversed()
+    for chain, closed in follow(partner, len(arms)):
+        parts = []
+        for arm in chain:
+            bridge = arm in partner and bridges.get((arms[arm].end, arms[partner[arm]].end))
+            parts += [arms[arm], bridge] if bridge else [arms[arm]]
+        gates = concatenate(parts) if closed else tidied(concatenate(parts))
+        kinds = tuple(
+            "edge" if node < 0 else "fork" if node in forks else "tip"
+            for node in (gates.start, gates.end)
+        )
+        strokes.append(Stroke(gates, () if closed else kinds))
+    return strokes
+
+
+def follow(partner: dict[int, int], count: int) -> Iterator[tuple[list[int], bool]]:
+    """Yield each chain of arms whose ends are partners, and whether it is closed."""
     seen: set[int] = set()
-    for first in sorted(range(len(arms)), key=lambda arm: arm ^ 1 in partner):
+    for first in sorted(range(count), key=lambda arm: arm ^ 1 in partner):
         arm, chain = first, []
         while arm // 2 not in seen:
             seen.add(arm // 2)
-            chain.append(arms[arm])
-            if arm in partner:
-                bridge = bridges.get((arms[arm].end, arms[partner[arm]].end))
-                chain += [bridge] if bridge else []
-                arm = partner[arm] ^ 1
+            chain.append(arm)
+            arm = partner[arm] ^ 1 if arm in partner else arm
         if chain:
-            gates = concatenate(chain)
-            kinds = tuple(
-                "edge" if node < 0 else "fork" if node in forks else "tip"
-                for node in (gates.start, gates.end)
-            )
-            strokes.append(Stroke(gates, () if first ^ 1 in partner else kinds))
-    return strokes
+            yield chain, first ^ 1 in partner
+
+
+def _cut_at_pinches(branches: list[Branch], xy: np.ndarray, forks: set[int]) -> list[Branch]:
+    """Cut branches where two sharp turns nearly touch, and add the cuts to `forks`.
+
+    Where faults of equal throw cross, the jumps between two opposite blocks cancel, and the gates
+    show two Vs in place of an X.
+    """
+    turns = [
+        (number, *turn) for number, branch in enumerate(branches) for turn in _turns(branch, xy)
+    ]
+    if len(turns) < 2:
+        return branches
+    _, _, places, widths = map(np.array, zip(*turns))
+    pinched = cKDTree(places).query(places, [2])[0][:, 0] < _GAP * widths
+    cuts = defaultdict(list)
+    for number, gate, _, _ in itertools.compress(turns, pinched):
+        cuts[number].append(gate)
+    names, pieces = itertools.count(2 * len(xy)), []  # there are fewer triangles than that
+    for number, branch in enumerate(branches):
+        gates = [0, *sorted(cuts[number]), len(branch.edges)]
+        nodes = [branch.start, *(next(names) for _ in cuts[number]), branch.end]
+        forks.update(nodes[1:-1] if branch.start != branch.end or len(nodes) == 2 else nodes)
+        pieces += [
+            branch.part(slice(*gates[n : n + 2]), *nodes[n : n + 2]) for n in range(len(nodes) - 1)
+        ]
+    return pieces
+
+
+def _turns(branch: Branch, xy: np.ndarray) -> list[tuple[int, np.ndarray, float]]:
+    """Return the gate, place and gate width wherever a clean step turns by over 60 degrees."""
+    if len(branch.edges) < 16 or np.median(branch.score) < SHARP:
+        return []
+    path, width = branch.crossings(xy), float(np.median(branch.widths(xy)))
+    run = run_of(path)
+    before, after = (unit(at(path, run + shift * width) - path) for shift in (-4, 4))
+    folding = np.where((run > 3 * width) & (run < run[-1] - 3 * width), (before * after).sum(1), -1)
+    found = []
+    while folding.max() > -0.5:
+        gate = int(folding.argmax())
+        found.append((gate, path[gate], width))
+        folding[np.abs(run - run[gate]) < _GAP * width] = -1
+    return found
 
 
 def _reach(branch: Branch, xy: np.ndarray) -> float:
@@ -77,7 +141,7 @@ def _trimmed(branch: Branch, xy: np.ndarray, flexure: np.ndarray) -> Branch:
         return branch.part(slice(usual[-1] + 1), branch.start, -1)
     enough = (WEAK + STRONG) / 2
     score = branch.score
-    if np.median(score) > SHARP:
+    if np.quantile(score, 0.75) > 1.5 * SHARP:
         # A clean step often dies into a crease, which would carry the line on.
         score = score * np.maximum(1 - flexure[branch.edges] / np.abs(branch.throw), 0)
     clear = np.flatnonzero(score > 2 * enough)
@@ -111,13 +175,16 @@ def _pair(
             nodes = arms[a].end, arms[b].end
             if a == b or min(nodes) < 0 or (a ^ 1 == b and len(arms[a].edges) < 12):
                 continue
+            shortest = min(len(arms[a].edges), len(arms[b].edges))
             chord = unit(anchors[b] - anchors[a])
             cosines = [headings[a] @ chord, -headings[b] @ chord, -headings[a] @ headings[b]]
             bend = float(np.arccos(np.clip(cosines, -1, 1)).max())
             mismatch = abs(throws[a] + throws[b]) / (abs(throws[a]) + abs(throws[b]))
             touching = nodes[0] == nodes[1] or nodes in bridges
-            if touching or (bend < _BEND and mismatch < 0.99):
-                gap = 0 if touching else norm(places[a] - places[b]) / widths[a]
+            gap = 0 if touching else norm(places[a] - places[b]) / widths[a]
+            # The longer the gap, the better the ends must line up; more so if the throw flips.
+            straight = bend < _BEND / max(gap / 3, 1, 3 * (mismatch > 0.99))
+            if touching or (straight and gap < max(3, shortest / 2)):
                 options.append((bend + 0.3 * mismatch + 0.1 * gap, a, b))
     partner: dict[int, int] = {}
     served: set[int] = set()

@@ -91,16 +91,21 @@ def survey(
 
 
 def trace_faults(
-    level: Survey, keenness: float, least_throw: float, curve: str, progress: Progress
+    level: Survey,
+    keenness: float,
+    least_throw: float,
+    curve: str,
+    drawn: cKDTree,
+    progress: Progress,
 ) -> list[Trace]:
-    """Trace what may be faults. `keenness` scales the scores."""
+    """Trace what may be faults. `keenness` scales the scores; `drawn` holds finished paths."""
     mesh, size = level.mesh, np.abs(level.jump)
     score = keenness * np.maximum(size - level.jumps.doubt, 0) / level.jumps.scale
     if least_throw:
         score = np.where(size > least_throw, score, np.minimum(score, STRONG * size / least_throw))
     firm = np.abs(level.offset) < WEAK * level.jumps.noise
     strokes = join_branches(find_branches(mesh, level.jump, score), mesh.xy, level.jumps.flexure)
-    profiler, traces = Profiler(mesh.xy, level.z, level.offset), []
+    profiler, traces = Profiler(mesh.xy, level.z, firm), []
     for number, stroke in enumerate(strokes):
         progress(number / len(strokes))
         gates = stroke.gates
@@ -110,6 +115,8 @@ def trace_faults(
         pairs = np.c_[gates.left, gates.right]
         certain = firm[pairs] & (gates.score > 1.5 * STRONG)[:, None]
         crossings, width = gates.crossings(mesh.xy), float(np.median(gates.widths(mesh.xy)))
+        if np.sum(drawn.query(crossings, distance_upper_bound=width)[0] > width) < 4 and drawn.n:
+            continue
         raw = np.abs(level.jumps.jump[gates.edges]) / level.jumps.scale[gates.edges]
         sharp = level.finest and np.median(raw) > SHARP and firm[pairs].mean() > 0.85
         if curve == "auto":

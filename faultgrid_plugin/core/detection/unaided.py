@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..progress import Progress
 from .gates import STRONG
@@ -12,11 +15,15 @@ from .network import connect, without_repeats
 from .paths import is_flat, norm, run_of
 from .result import Fault, describe
 from .screen import cell_means, screen
-from .trace import confidence, survey, trace_faults
+from .trace import Survey, confidence, survey, trace_faults
 
 _CELLS = (48_000, 12_000, 5000, 2500)  # over the data's extent, at the coarser resolutions
 _KEENEST = 2.5  # a threshold further below the noise's would only chain noise
 _LEVELS = 8  # this many evenly spaced values are rounding or contours, not flat fault blocks
+_CROWDED = (
+    "These data are rough in so many places that only the roughest were searched point by point. "
+    "For the smaller faults, search a smaller area at a time."
+)
 
 
 def detect_unaided(
@@ -26,15 +33,15 @@ def detect_unaided(
     curve: str,
     known: list[np.ndarray],
     progress: Progress,
-) -> tuple[list[Fault], np.ndarray, float]:
-    """Return the faults, the indicator at each point and its threshold."""
+) -> tuple[list[Fault], np.ndarray, float, list[str]]:
+    """Return the faults, the indicator at each point, its threshold and any warnings."""
     sample = slice(None, None, len(z) // 50_000 + 1)
     origin = np.median(xy[sample], axis=0)
     extent, (floor, rounding) = _extent(xy[sample] - origin), _precision(z[sample])
     xy, z = (xy - origin) / extent, z - np.median(z[sample])
     known = [(path - origin) / extent for path in known]
 
-    rows, sigma = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
+    rows, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
     places, values, which = _distinct(xy[rows], z[rows])
     finest = survey(places, values, floor, rounding, progress.part(0.25, 0.55))
     own = STRONG * finest.jumps.noise
@@ -44,25 +51,14 @@ def detect_unaided(
     keenness = own / float(np.clip(sigma0, own / _KEENEST, own))
     # Means are less noisy than points, so at the data's own threshold they may show smaller throws.
     least_throw = sigma0 - own**2 / sigma0 if sigma0 > own else 0.0
-    traces = trace_faults(finest, keenness, least_throw, curve, progress.part(0.55, 0.7))
-
+    trace = partial(trace_faults, keenness=keenness, least_throw=least_throw, curve=curve)
+    traces = trace(finest, drawn=cKDTree(places[:0]), progress=progress.part(0.55, 0.7))
+    clean = cKDTree(np.concatenate([places[:0], *(t.path for t in traces if not t.check)]))
+    outline = [places]
     # Means over cells keep the terraces of rounded values, and make terraces of contours.
-    floor = max(floor, rounding)
-    count, weight, outline = len(z), np.ones(len(z)), [places]
-    for number, cells in enumerate(_CELLS):
-        part = progress.part(0.7 + 0.07 * number, 0.77 + 0.07 * number)
-        if 2 * cells > count:
-            continue
-        places, values, total = cell_means(xy, z, weight, cells**-0.5)
-        if not number:
-            xy, z, weight = places, values, total
-        rows = screen(places, values, floor, part.part(0, 0.1))[0]
-        if is_flat(places[rows]):
-            break
-        level = survey(places[rows], values[rows], floor, 0, part.part(0.1, 0.7))
-        level = replace(level, finest=False)
-        traces += trace_faults(level, keenness, least_throw, curve, part.part(0.7, 1))
-        outline.append(places)
+    for level in _coarser(xy, z, max(floor, rounding), progress.part(0.7, 0.95)):
+        traces += trace(level, drawn=clean, progress=progress.part(0, 0))
+        outline.append(level.mesh.xy)
 
     traces = without_repeats(traces, known)
     paths = connect(traces, known, np.concatenate(outline))
@@ -71,7 +67,23 @@ def detect_unaided(
         for path, trace in zip(paths, traces)
         if run_of(path)[-1] > trace.width / 2
     ]
-    return faults, sigma, sigma0
+    return faults, sigma, sigma0, [_CROWDED] if crowded else []
+
+
+def _coarser(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> Iterator[Survey]:
+    """Survey the means over ever larger cells."""
+    count, weight = len(z), np.ones(len(z))
+    for number, cells in enumerate(_CELLS):
+        if 2 * cells > count:
+            continue
+        part = progress.part(number / len(_CELLS), (number + 1) / len(_CELLS))
+        places, values, total = cell_means(xy, z, weight, cells**-0.5)
+        if not number:
+            xy, z, weight = places, values, total
+        rows = screen(places, values, floor, part.part(0, 0.1))[0]
+        if not is_flat(places[rows]):
+            level = survey(places[rows], values[rows], floor, 0, part.part(0.1, 1))
+            yield replace(level, finest=False)
 
 
 def _distinct(xy: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
