@@ -17,12 +17,11 @@ from typing import Any, Callable
 import numpy as np
 from checkout import DATA, faultgrid
 from discontinuous import CASES, along, distances, line_error
+from faultgrid.faultgrid_plugin.core.geometry import polylines
 from horizons import SIDE, FoldedHorizon
 from peers import gmt_surface
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString, shape
-
-from faultgrid.faultgrid_plugin.core.geometry import polylines
 
 # RMS errors x 1000 of Allasia et al. (2010), Tables 1 and 3, by function and number of points.
 SCATTERED = {
@@ -116,7 +115,7 @@ def real(options: argparse.Namespace) -> bool:
     header("data", "lines", "length found", "of that with data on both sides", "drawn near a fault")
     for name in ("drogon-top", "reek-top", "saratov-contours"):
         xy, z = faultgrid.read_points(DATA / name / "points.csv")
-        mapped = list(map(LineString, polylines(read_geojson(DATA / name / "faults.geojson"))))
+        mapped = mapped_faults(DATA / name / "faults.geojson")
         lines = faultgrid.detect_faults(xy, z).lines
         found = distances(mapped, lines, 10) < NEAR
         right = distances(lines, mapped, 10) < NEAR
@@ -126,8 +125,10 @@ def real(options: argparse.Namespace) -> bool:
     return True
 
 
-def read_geojson(path: Path) -> list[Any]:
-    return [shape(feature["geometry"]) for feature in json.loads(path.read_text())["features"]]
+def mapped_faults(path: Path) -> list[LineString]:
+    """Return a GeoJSON file's lines, and its polygons' outlines."""
+    shapes = [shape(feature["geometry"]) for feature in json.loads(path.read_text())["features"]]
+    return list(map(LineString, polylines(shapes)))
 
 
 def _surrounded(places: np.ndarray, xy: np.ndarray) -> np.ndarray:

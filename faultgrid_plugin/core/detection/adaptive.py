@@ -39,8 +39,8 @@ def next_samples(
     """Return (count, 2) places to measure next, the most useful first.
 
     They fill the widest gaps along faults and past their tips, then those near jumps that no line
-    explains. Where there is no sign of a fault, they fill the widest gaps in the data. Too few points
-    or constant values give none.
+    explains. Where there is no sign of a fault, they fill the widest gaps in the data. Too few
+    points or constant values give none.
     """
     report = Progress(progress)
     count, seed = as_count(count, "count"), as_count(seed, "seed", 0, 2**53)
@@ -69,7 +69,7 @@ def detect_adaptively(
     if corners.shape != (4,):
         raise FaultGridError("bounds must be four numbers: xmin, ymin, xmax, ymax.")
     low, high = corners[:2], corners[2:]
-    GridSpec.from_bounds(*low, *high, cell=1)  # refuses bounds with no area
+    GridSpec.from_bounds(low[0], low[1], high[0], high[1], 1)  # refuses bounds with no area
     if not callable(f):
         raise FaultGridError("f must be a function that maps (n, 2) positions to n values.")
     budget = as_count(budget, "budget", LEAST_POINTS, 1_000_000)
@@ -95,6 +95,8 @@ def detect_adaptively(
         if paper:
             new = _round_barycentres(found, side, budget - len(z), rng)
             side = _PAPER_SIDE * (high - low) / 2
+        elif not found.searched:
+            new = rng.uniform(low, high, (min(each, budget - len(z)), 2))
         else:
             new = plan_samples(found, min(each, budget - len(z)), seed, progress=part.part(1, 1))[0]
         new = new[((new >= low) & (new <= high)).all(axis=1)]

@@ -15,7 +15,7 @@ from ..sizing import check_size, one_piece_limit
 from .curves import fit_curve
 from .network import connect, without_repeats
 from .ordering import split_branches, walk
-from .paths import is_closed, moving, norm, run_of, resample, unit
+from .paths import is_closed, moving, norm, resample, run_of, unit
 from .result import Fault, describe
 from .screen import cell_means
 from .trace import Trace

@@ -15,7 +15,7 @@ from scipy.linalg import solve_banded
 from .paths import locate, resample, run_of, unit
 
 STIFFEST = 12.0  # the longest reach over which a curve is averaged
-_STIFFEST_SOFT = 3.0  # and where most points give way, so that nothing would show it too stiff
+_STIFFEST_SOFT = 2.0  # and where most points give way, so that nothing would show it too stiff
 _LIMPEST = 1.0
 _BARRIER = 0.1  # makes the barrier as stiff as a unit spring on points half a gate away
 _HARD = 1e-9  # how far a point of certain side gives way to a unit force

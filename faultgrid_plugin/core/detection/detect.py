@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from shapely.ops import unary_union
 
 from ..checks import as_amount, as_choice, as_points
 from ..errors import FaultGridError
-from ..geometry import polylines
+from ..geometry import as_geometries, polylines, single_parts
 from ..progress import Callback, Progress
 from .allasia import detect_allasia, threshold_at_step, threshold_by_share
 from .curves import CURVES
 from .paths import is_flat
-from .result import Detection
+from .result import Detection, Fault
 from .unaided import detect_unaided
 
 METHODS = ("auto", "allasia")
@@ -46,6 +47,7 @@ def detect_faults(
     """
     xy, z, usable = as_points(xy, z)
     method, curve = as_choice(method, "method", METHODS), as_choice(curve, "curve", CURVES)
+    faults = as_geometries(faults)
     known, report = polylines(faults), Progress(progress)
     places, values = (xy, z) if usable.all() else (xy[usable], z[usable])
     sigma0 = _threshold(places, values, sigma0, step, epsilon)
@@ -57,7 +59,7 @@ def detect_faults(
         return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle), searched=False)
     detect = detect_allasia if method == "allasia" else detect_unaided
     found, sigma[usable], sigma0, notes = detect(places, values, sigma0, curve, known, report)
-    found.sort(key=lambda fault: -fault.length)
+    found = sorted(_outside_polygons(found, faults), key=lambda fault: -fault.length)
     report(1)
     return Detection(tuple(found), sigma, float(sigma0), xy, z, (*warnings, *notes))
 
@@ -76,6 +78,16 @@ def _threshold(
             raise FaultGridError(f"epsilon must be below 1, not {epsilon:g}. Try 0.03 to 0.125.")
         return threshold_by_share(xy, z, epsilon) if len(z) > 1 else None
     return None if sigma0 is None else as_amount(sigma0, "sigma0")
+
+
+def _outside_polygons(found: list[Fault], known: list[Any]) -> list[Fault]:
+    """Drop the lines that run down the middle of a wide fault polygon, far from its outline."""
+    parts = [part for shape in known for part in single_parts(shape)]
+    areas = [part.buffer(0) for part in parts if part.geom_type == "Polygon"]
+    if not areas:
+        return found
+    mapped = unary_union(areas)
+    return [fault for fault in found if fault.line.intersection(mapped).length < fault.length / 2]
 
 
 def _obstacle(xy: np.ndarray, z: np.ndarray) -> str | None:

@@ -116,7 +116,7 @@ def loose_offsets(mesh: Mesh, jumps: Jumps) -> np.ndarray:
 
 def find_branches(mesh: Mesh, jump: np.ndarray, score: np.ndarray) -> list[Branch]:
     """Chain the edges that score above `WEAK`, and prune what noise adds to the chains."""
-    outside = _outside(mesh)
+    outside = mesh.outside
     beyond = -1 - np.arange(len(jump))
     nodes = np.c_[
         np.where(outside[mesh.left], beyond, mesh.left),
@@ -157,21 +157,6 @@ def meetings(branches: list[Branch]) -> dict[int, list[int]]:
 def _components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
     graph = sparse.csr_matrix((np.ones(len(a), bool), (a, b)), (count, count))
     return connected_components(graph, directed=False)[1] if count else np.empty(0, int)
-
-
-def _outside(mesh: Mesh) -> np.ndarray:
-    """Mark the slivers that pad the data out to their hull; the last entry is the outside."""
-    lengths = mesh.length[mesh.sides]
-    longest = lengths.argmax(axis=1)
-    # The longest side faces an angle of about 130 degrees or more.
-    flat = np.flatnonzero(lengths.max(axis=1) > 0.476 * lengths.sum(axis=1))
-    edge = mesh.sides[flat, longest[flat]]
-    behind = mesh.left[edge] + mesh.right[edge] - flat
-    outside = np.append(np.zeros(len(lengths), bool), True)
-    while (exposed := outside[behind]).any():
-        outside[flat[exposed]] = True
-        flat, behind = flat[~exposed], behind[~exposed]
-    return outside
 
 
 def _chains(links: dict[int, list[int]]) -> list[tuple[list[int], list[bool], int, int]]:

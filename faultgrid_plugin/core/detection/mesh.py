@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,21 @@ class Mesh:
     length: np.ndarray
     incidence: sparse.csr_matrix
 
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """Mark the slivers that pad the data out to their hull; the last entry is the outside."""
+        lengths = self.length[self.sides]
+        longest = lengths.argmax(axis=1)
+        # The longest side faces an angle of about 130 degrees or more.
+        flat = np.flatnonzero(lengths.max(axis=1) > 0.476 * lengths.sum(axis=1))
+        edge = self.sides[flat, longest[flat]]
+        behind = self.left[edge] + self.right[edge] - flat
+        outside = np.append(np.zeros(len(lengths), bool), True)
+        while (exposed := outside[behind]).any():
+            outside[flat[exposed]] = True
+            flat, behind = flat[~exposed], behind[~exposed]
+        return outside
+
     def mixing(self, conductance: np.ndarray) -> sparse.csr_matrix:
         """Return the matrix that averages each point with its neighbours, weighted by edge."""
         count = len(self.xy)
@@ -44,8 +60,9 @@ class Mesh:
 
 def triangulate(xy: np.ndarray) -> Mesh:
     """Triangulate distinct points that do not all lie on one line."""
-    # A slight shear spares Qhull the ties in a lattice, which take half its time.
-    delaunay = Delaunay(xy @ [[1, 1e-4], [0, 1 + 7e-5]])
+    # A slight shear spares Qhull a lattice's ties, which take half its time. It also turns all
+    # the diagonals one way, so it is kept for where the time matters.
+    delaunay = Delaunay(xy @ [[1, 1e-4], [0, 1 + 7e-5]] if len(xy) > 50_000 else xy)
     corners, beyond = delaunay.simplices, delaunay.neighbors
     triangle, corner = np.nonzero(beyond < np.arange(len(corners))[:, None])
     tail, head = corners[triangle, (corner + 1) % 3], corners[triangle, (corner + 2) % 3]

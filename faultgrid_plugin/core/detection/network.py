@@ -43,14 +43,19 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
         start = int(np.searchsorted(owner, number))
         repeated = covered[start : start + len(trace.path)]
         for part in _uncovered(trace, repeated) if trace.check else [trace]:
-            if part.check and not part.check.is_step(part.path, part.width):
-                continue
+            if part.check:
+                height = part.check.step_height(part.path, part.width)
+                if height is None:
+                    continue
+                # The gates on a ramp see only its steepest part.
+                gain = np.clip(height / (np.median(np.abs(part.throw)) or height or 1), 1, 2)
+                part = replace(part, throw=gain * part.throw)
             pairs = cKDTree(part.path).sparse_distance_matrix(
                 tree, _SAME * min(widths.max(), 16 * part.width), output_type="ndarray"
             )
             near = pairs["v"] < _SAME * np.maximum(widths[pairs["j"]], part.width)
             covered[pairs["j"][near]] = True
-            kept.append(part if part is trace else _spliced(part, kept))
+            kept.append(part if part.path is trace.path else _spliced(part, kept))
     return kept
 
 
@@ -176,7 +181,7 @@ def _meeting(
     if np.isfinite(hits).any():
         past = np.abs(run[back, None] + hits * norm(steps)[:, None] - run[-1])
         step, host = np.unravel_index(past.argmin(), past.shape)
-        return path[back[step]] + hits[step, host] * steps[step], back[step] + 1, int(host)
+        return path[back[step]] + hits[step, host] * steps[step], int(back[step]) + 1, int(host)
     share = np.clip(((path[-1] - a) * (b - a)).sum(axis=1) / norm(b - a) ** 2, 0, 1)
     feet = a + share[:, None] * (b - a)
     nearest = int(norm(feet - path[-1]).argmin())

@@ -31,8 +31,11 @@ class Profiler:
     def _tree(self) -> cKDTree:
         return cKDTree(self._xy, balanced_tree=False)
 
-    def is_step(self, path: np.ndarray, width: float) -> bool:
-        """Tell a fault from a steep slope, a crease or rough ground; `width` is a gate's."""
+    def step_height(self, path: np.ndarray, width: float) -> float | None:
+        """Return the usual throw, or None for a steep slope, a crease or rough ground.
+
+        `width` is a gate's.
+        """
         length = run_of(path)[-1]
         count = int(np.clip(length / width / 2, 3, 15))
         places = (np.arange(count) + 0.5) / count * length
@@ -47,21 +50,27 @@ class Profiler:
         smooth = [1.0, u, v, u * u, u * v, v * v, np.abs(across)]
         design = np.stack(np.broadcast_arrays(*smooth, shift, step, step * u), axis=-1)
         values = self._z[near] - self._z[near].mean(axis=1, keepdims=True)
-        raw = _misfit(np.delete(design, len(smooth) - 1, axis=-1), values)
+        raw, fit = _fit(np.delete(design, len(smooth) - 1, axis=-1), values)
         # A wide ramp also soaks up what the quadratic misses, so it must fit clearly better.
         ramp = np.median(_WIDTHS[(raw <= 1.3 * raw.min(axis=0)).argmax(axis=0)])
         if ramp > max(_WIDEST / width, 0.3):
-            return False
+            return None
         firm = self._firm[near]
         design, values = design * firm[..., None], values * firm
-        stepped = _misfit(design[ramp >= _WIDTHS], values).min(axis=0)
-        share = stepped / _misfit(design[0, ..., : len(smooth)], values)
-        return bool(np.quantile(share, 0.35) < _UNEXPLAINED)
+        tried = ramp >= _WIDTHS
+        stepped = _fit(design[tried], values)[0].min(axis=0)
+        if (
+            np.quantile(stepped / _fit(design[0, ..., : len(smooth)], values)[0], 0.35)
+            > _UNEXPLAINED
+        ):
+            return None
+        return 2 * float(np.median(np.abs(fit[tried][-1, :, -2])))
 
 
-def _misfit(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _fit(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each window's squared misfit and coefficients."""
     values = values[..., None]
     transposed = design.swapaxes(-1, -2)
     normal = transposed @ design + 1e-6 * np.eye(design.shape[-1])
     fit = np.linalg.solve(normal, transposed @ values)
-    return ((design @ fit - values) ** 2).sum(axis=(-2, -1)) + 1e-300
+    return ((design @ fit - values) ** 2).sum(axis=(-2, -1)) + 1e-300, fit[..., 0]

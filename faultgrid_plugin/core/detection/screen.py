@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import percentile_filter
@@ -12,23 +13,30 @@ from ..progress import Progress
 
 _ALL = 30_000  # up to this many points, screening saves less than a second
 _WINDOW = 32  # points in a row along a Hilbert curve: a patch about six spacings wide
-_HOT = 1.8  # times the lower quartile of nearby misfits; noise passes it once in 10,000 windows
+_HOT = 1.95  # times the lowest decile of nearby misfits; noise passes it in 1 window of 10,000
 _AROUND = 40  # neighbours kept round each suspect: 3.5 spacings, the reach of the jumps' fits
 _BACKGROUND = 4000  # quiet points kept, so that the mesh still covers the whole area
 _MOST = 10_000  # suspect windows kept: about 400,000 points, which bounds time and memory
 _BATCH = 4096  # windows fitted at once, to stay in the processor's cache
 
 
-def screen(
-    xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Return the rows worth triangulating, and every row's residual from a local quadratic.
+class Screened(NamedTuple):
+    """The `rows` kept, and which of them are `suspect` rather than a thin background.
 
-    Also tell whether there were too many such rows to keep them all.
+    `residual` is every row's, from a local quadratic. `crowded` data had too many suspects.
     """
+
+    rows: np.ndarray
+    suspect: np.ndarray
+    residual: np.ndarray
+    crowded: bool
+
+
+def screen(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> Screened:
+    """Choose the rows worth triangulating."""
     residual = np.zeros(len(z))
     if len(z) <= _ALL:
-        return np.arange(len(z)), residual, False
+        return Screened(np.arange(len(z)), np.ones(len(z), bool), residual, False)
     order = np.argsort(_hilbert_index(xy))
     progress(0.3)
     xy, z = xy.take(order, axis=0), z[order]
@@ -37,7 +45,7 @@ def screen(
     misses, bowl = _misses(xy, z, windows, progress.part(0.3, 0.7))
     residual[order[windows]] = np.abs(misses)
     misfit = misses.std(axis=1)
-    usual = np.maximum(percentile_filter(misfit, 25, 65, mode="reflect"), floor / 2)
+    usual = np.maximum(percentile_filter(misfit, 10, 101, mode="reflect"), floor / 2)
     # On a smooth surface what a quadratic misses is small beside the curvature that it fits.
     limit = np.maximum(_hot_ratio(misfit, usual) * usual, 0.15 * bowl)
     hot = np.flatnonzero(misfit > limit)
@@ -47,12 +55,12 @@ def screen(
     count = np.count_nonzero(heat > 1)
     ranked, crowded = ranked[np.argsort(-heat)[: min(count, _MOST)]], bool(count > _MOST)
     keep = np.zeros(len(z), bool)
-    keep[:: max(len(z) // _BACKGROUND, _WINDOW)] = True
     if len(ranked):
         tree = cKDTree(xy, 64, compact_nodes=False, balanced_tree=False)
         progress(0.9)
         keep[tree.query(xy[ranked[:, -5:].ravel()], _AROUND)[1]] = True
-    return np.sort(order[keep]), residual, crowded
+    rows = np.union1d(np.flatnonzero(keep), np.arange(0, len(z), max(len(z) // _BACKGROUND, 8)))
+    return Screened(order[rows], keep[rows], residual, crowded)
 
 
 def cell_means(
@@ -71,8 +79,9 @@ def cell_means(
 
 def _hot_ratio(misfit: np.ndarray, usual: np.ndarray) -> float:
     """Return `_HOT`, or more for ground whose roughness varies more than noise does."""
-    middle, upper = np.quantile(np.log(np.maximum(misfit / usual, 1)), [0.5, 0.7])
-    return max(_HOT, float(np.exp(middle + 4.5 * (upper - middle))))
+    # Judged by the quietest windows, which hold no fault. Noise spreads these over 0.22.
+    low, high = np.quantile(np.log(np.maximum(misfit / usual, 0.1)), [0.005, 0.1])
+    return float(_HOT ** np.clip((high - low) / 0.25, 1, 2.5))
 
 
 def _misses(

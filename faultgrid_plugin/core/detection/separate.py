@@ -69,7 +69,10 @@ def _corners(path: np.ndarray, posts: Posts, step: float, closed: bool) -> list[
     while sharp.max() > _CORNER:
         peaks.append(int(np.where(sharp > _CORNER, np.abs(turn), 0).argmax()))
         apart = np.abs(run - run[peaks[-1]])
-        sharp[(np.minimum(apart, run[-1] - apart) if closed else apart) < 4] = 0
+        apart = np.minimum(apart, run[-1] - apart) if closed else apart
+        # A smooth curve swings wide before and after a corner.
+        swing = (apart < 7) & (turn / turn[peaks[-1]] > -0.5) & (turn / turn[peaks[-1]] < 0)
+        sharp[(apart < 4) | swing] = 0
     peaks.sort()
     places = run[peaks]
     limits = np.r_[places[-1:] - run[-1], places, places[:1] + run[-1]]

@@ -26,7 +26,8 @@ _TERRACED = 0.25  # of the triangles; with fewer level ones, rounding shows as n
 class Survey:
     """One resolution's mesh and what was measured on it; none of it depends on the threshold.
 
-    `jump` has the `offset` of each outlier or ramp point taken off. The `finest` is of the data
+    `jump` has the `offset` of each outlier or ramp point taken off. Faults are `searched` for
+    only on some edges. The `finest` is of the data
     themselves, not of means.
     """
 
@@ -35,13 +36,15 @@ class Survey:
     jumps: Jumps
     offset: np.ndarray
     jump: np.ndarray
+    searched: np.ndarray
     finest: bool = True
 
     def sigma(self) -> np.ndarray:
         """Return each point's largest jump. One that local roughness explains counts as noise."""
         size = np.abs(self.jumps.jump)
         score = size / self.jumps.scale
-        size = np.where(score > STRONG, size, score * self.jumps.noise)
+        stands_out = (score > STRONG) & self.searched
+        size = np.where(stands_out, size, np.minimum(score, STRONG) * self.jumps.noise)
         incidence = self.mesh.incidence
         largest = np.maximum.reduceat(np.append(size[incidence.indices], 0), incidence.indptr[:-1])
         return np.where(np.diff(incidence.indptr) > 0, largest, 0)
@@ -78,7 +81,12 @@ def confidence(evidence: float, score: np.ndarray) -> float:
 
 
 def survey(
-    xy: np.ndarray, z: np.ndarray, floor: float, rounding: float, progress: Progress
+    xy: np.ndarray,
+    z: np.ndarray,
+    suspect: np.ndarray,
+    floor: float,
+    rounding: float,
+    progress: Progress,
 ) -> Survey:
     """Measure distinct points, given the least error of their values and that of any rounding."""
     mesh = triangulate(xy)
@@ -87,7 +95,9 @@ def survey(
         floor = max(floor, rounding)
     jumps = measure_jumps(mesh, z, floor, progress.part(0.4, 1))
     offset = loose_offsets(mesh, jumps)
-    return Survey(mesh, z, jumps, offset, jumps.jump - offset[mesh.head] + offset[mesh.tail])
+    jump = jumps.jump - offset[mesh.head] + offset[mesh.tail]
+    inside = ~(mesh.outside[mesh.left] & mesh.outside[mesh.right])
+    return Survey(mesh, z, jumps, offset, jump, suspect[mesh.head] & suspect[mesh.tail] & inside)
 
 
 def trace_faults(
@@ -99,7 +109,7 @@ def trace_faults(
     progress: Progress,
 ) -> list[Trace]:
     """Trace what may be faults. `keenness` scales the scores; `drawn` holds finished paths."""
-    mesh, size = level.mesh, np.abs(level.jump)
+    mesh, size = level.mesh, np.abs(level.jump) * level.searched
     score = keenness * np.maximum(size - level.jumps.doubt, 0) / level.jumps.scale
     if least_throw:
         score = np.where(size > least_throw, score, np.minimum(score, STRONG * size / least_throw))
@@ -113,7 +123,7 @@ def trace_faults(
         if evidence < LEAST_EVIDENCE * (0.4 if stroke.ends == ("fork", "fork") else 1):
             continue
         pairs = np.c_[gates.left, gates.right]
-        certain = firm[pairs] & (gates.score > 1.5 * STRONG)[:, None]
+        certain = firm[pairs] & (gates.score > 1.5 * STRONG)[:, None] & level.finest
         crossings, width = gates.crossings(mesh.xy), float(np.median(gates.widths(mesh.xy)))
         if np.sum(drawn.query(crossings, distance_upper_bound=width)[0] > width) < 4 and drawn.n:
             continue

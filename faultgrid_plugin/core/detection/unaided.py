@@ -41,9 +41,10 @@ def detect_unaided(
     xy, z = (xy - origin) / extent, z - np.median(z[sample])
     known = [(path - origin) / extent for path in known]
 
-    rows, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
+    rows, suspect, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
     places, values, which = _distinct(xy[rows], z[rows])
-    finest = survey(places, values, floor, rounding, progress.part(0.25, 0.55))
+    suspect = np.bincount(which, suspect) > 0
+    finest = survey(places, values, suspect, floor, rounding, progress.part(0.25, 0.55))
     own = STRONG * finest.jumps.noise
     sigma = np.minimum(sigma, own)
     sigma[rows] = finest.sigma()[which]
@@ -80,9 +81,9 @@ def _coarser(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) ->
         places, values, total = cell_means(xy, z, weight, cells**-0.5)
         if not number:
             xy, z, weight = places, values, total
-        rows = screen(places, values, floor, part.part(0, 0.1))[0]
+        rows, suspect, *_ = screen(places, values, floor, part.part(0, 0.1))
         if not is_flat(places[rows]):
-            level = survey(places[rows], values[rows], floor, 0, part.part(0.1, 1))
+            level = survey(places[rows], values[rows], suspect, floor, 0, part.part(0.1, 1))
             yield replace(level, finest=False)
 
 
