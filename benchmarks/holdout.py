@@ -1,6 +1,6 @@
 """Accuracy beside GMT and SAGA: held-out real data, and a folded horizon known everywhere.
 
-    python3 benchmarks/holdout.py
+python3 benchmarks/holdout.py
 """
 
 from __future__ import annotations
@@ -12,9 +12,10 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from checkout import DATA, faultgrid
+from faultgrid.faultgrid_plugin.core.sizing import covering
 from horizons import SIDE, FoldedHorizon
 from peers import gmt_surface, saga_spline
-from shapely.geometry import LineString, shape
+from shapely.geometry import LineString, MultiLineString, shape
 
 DRAWS = 5
 PEERS: dict[str, Callable[..., Any]] = {
@@ -41,8 +42,7 @@ def load(name: str, cell: float) -> tuple[np.ndarray, np.ndarray, Any, list[Any]
     """Return a data set's positions, values, grid and faults."""
     table = np.loadtxt(DATA / name / "points.csv", delimiter=",", skiprows=1)
     features = json.loads((DATA / name / "faults.geojson").read_text())["features"]
-    low, high = table[:, :2].min(axis=0) - cell / 2, table[:, :2].max(axis=0) + cell / 2
-    spec = faultgrid.GridSpec.from_bounds(*low, *high, cell)
+    spec = covering(table[:, :2], cell)
     return table[:, :2], table[:, 2], spec, [shape(feature["geometry"]) for feature in features]
 
 
@@ -85,7 +85,8 @@ def folded(count: int) -> Iterator[Trial]:
     nodes = np.stack(np.meshgrid(spec.x, spec.y), axis=-1).reshape(-1, 2)
     for draw in range(DRAWS):
         horizon = FoldedHorizon(20, draw)
-        yield Trial(*horizon.sample(count, draw), spec, horizon.faults, nodes, horizon(nodes))
+        xy, z = horizon.sample(count, draw)
+        yield Trial(xy, z, spec, horizon.faults, nodes, horizon(nodes))
 
 
 CASES: dict[str, Callable[[], Iterator[Trial]]] = {
@@ -125,9 +126,33 @@ def rms(parts: list[np.ndarray]) -> float:
     return float(np.sqrt(np.mean(np.concatenate(parts) ** 2)))
 
 
+def saratov_origins() -> None:
+    """Show how the Saratov score depends on where the pixels fall.
+
+    Contours end at faults of up to 300 m, so a held-out vertex may have its nearest pixel on the
+    other side, and one such vertex outweighs all the rest.
+    """
+    scores, trials = [], list(saratov(True))
+    faults = MultiLineString(trials[0].faults)
+    for east, south in np.ndindex(3, 3):
+        parts: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+        for trial in trials:
+            spec = trial.spec.window(-south / 3, -east / 3, *np.add(trial.spec.shape, 1).tolist())
+            pixels = spec.to_map(np.rint(spec.to_cells(trial.places)))
+            across = [faults.intersects(LineString(pair)) for pair in zip(trial.places, pixels)]
+            parts[0].append(ours(trial._replace(spec=spec)))
+            parts[1].append(parts[0][-1][np.logical_not(across)])
+        scores.append([rms(part) for part in parts])
+    for name, column in zip(("every vertex", "vertices on their pixel's side"), zip(*scores)):
+        low, middle, high = np.percentile(column, (0, 50, 100))
+        print(f"Saratov at nine grid origins, {name}: {low:.1f} to {high:.1f}, median {middle:.1f}")
+
+
 def main() -> None:
     """Print the table."""
-    print(f"| data | FaultGrid | {' | '.join(PEERS)} | ours / best peer |\n|---|---|---|---|---|---|")
+    print(
+        f"| data | FaultGrid | {' | '.join(PEERS)} | ours / best peer |\n|---|---|---|---|---|---|"
+    )
     for name, make in CASES.items():
         if not name.startswith("folded") and not DATA.is_dir():
             print(f"| {name} | skipped: no ../shared/data |")
@@ -137,6 +162,8 @@ def main() -> None:
         peers = [rms([theirs(peer, trial) for trial in trials]) for peer in PEERS.values()]
         figures = " | ".join(f"{figure:.2f}" for figure in (own, *peers))
         print(f"| {name} | {figures} | {own / min(peers):.3f} |", flush=True)
+    if DATA.is_dir():
+        saratov_origins()
 
 
 if __name__ == "__main__":

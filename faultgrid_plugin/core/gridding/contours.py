@@ -23,7 +23,8 @@ _MOST_PAIRS = 2000  # of lines that come close, tested exactly for crossing
 
 def contour_paths(contours: Any) -> tuple[list[np.ndarray], int]:
     """Return (line, level) pairs as (n, 3) arrays, and how many had no line or no level."""
-    paths, skipped = [], 0
+    paths: list[np.ndarray] = []
+    skipped = 0
     try:
         pairs = [(line, level) for line, level in contours or ()]
     except (TypeError, ValueError):
@@ -70,7 +71,9 @@ def sample_contours(
     outer = np.zeros(len(lengths), bool)
     outer[run[begins | np.append(begins[1:], True)]] = True
     longest = _STUB * np.ptp(as_pairs(places), axis=0).max()
-    kept = ~outer[run] | (lengths[run] > np.minimum(longest, np.bincount(line, np.abs(b - a))[line] / 4))
+    kept = ~outer[run] | (
+        lengths[run] > np.minimum(longest, np.bincount(line, np.abs(b - a))[line] / 4)
+    )
 
     xy = frame.spec.to_map(frame.to_cells(places[kept]))
     warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], step)

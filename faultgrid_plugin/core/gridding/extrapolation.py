@@ -99,7 +99,10 @@ def extrapolate(
         solution = solve_plate(plate, method.tolerance, progress.part(*ends[number : number + 2]))
         values = solution.values if values is None else np.add(values, solution.values, out=values)
         done |= chosen
-        iterations, converged = max(iterations, solution.iterations), converged and solution.converged
+        iterations, converged = (
+            max(iterations, solution.iterations),
+            converged and solution.converged,
+        )
 
     values = np.zeros(frame.spec.shape) if values is None else values
     values *= method.extent
@@ -135,7 +138,11 @@ def _determined(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray
 
 
 def _ties_within(
-    ties: Ties | None, block: np.ndarray, chosen: np.ndarray, done: np.ndarray, values: np.ndarray | None
+    ties: Ties | None,
+    block: np.ndarray,
+    chosen: np.ndarray,
+    done: np.ndarray,
+    values: np.ndarray | None,
 ) -> Ties | None:
     """Return the ties that act on `chosen` blocks, with the `done` blocks' `values` put in."""
     if ties is None:

@@ -37,7 +37,9 @@ class Break:
         return areas[0] - sum(areas[1:]), sum(np.abs(np.diff(ring)).sum() for ring in rings)
 
 
-def read_breaks(faults: Any, creases: Any = (), boundary: Any = (), throws: Any = None) -> list[Break]:
+def read_breaks(
+    faults: Any, creases: Any = (), boundary: Any = (), throws: Any = None
+) -> list[Break]:
     """Return the shapes that have some length, each once."""
     faults = as_geometries(faults)
     throws = np.full(len(faults), np.nan) if throws is None else as_numbers(throws, "throws")

@@ -17,8 +17,11 @@ from .layout import Layout, cells_touching
 from .local import local_values
 from .neighbours import Neighbours
 
-_DIRECT = 40_000  # nodes; up to here, factorising is quicker than setting up multigrid
+# A patch of fewer nodes than this, or a band with less than this share of them clear of its edge,
+# is quicker to factorise than to set up for multigrid.
+_DIRECT, _CORE = 20_000, 0.85
 _COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
+_MOST_RAYS = 40_000  # a batch; only pockets in a tangle of faults, which see nothing, ask for more
 _GAIN = 30  # solved nodes are smooth, so their slope is trusted further than the data's
 
 
@@ -37,25 +40,31 @@ def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) 
     for step in steps:
         near[np.clip(todo[:, None] + (step * columns + steps), 0, values.size - 1)] = True
     nodes = np.flatnonzero(near)
-    nodes = nodes[~np.isnan(flat[nodes]) & ~layout.gaps.ravel()[nodes]]
+    # Blocks without data are searched too: a sliver that sees one need look no further.
+    nodes = nodes[
+        ~layout.gaps.ravel()[nodes] & ((layout.block.ravel()[nodes] > 0) | ~np.isnan(flat[nodes]))
+    ]
     if not len(nodes):
         return
     places, z = layout.frame.of_nodes(nodes), flat[nodes]
-    search = Neighbours(places, layout.block.ravel()[nodes], layout.barriers)
+    search = Neighbours(places, np.zeros(len(nodes), np.int32), layout.barriers)
 
     def work(part: slice) -> None:
         eyes = layout.frame.of_nodes(todo[part])
-        anywhere = np.zeros(len(eyes), np.int32)
-        found = search.visible(eyes, anywhere, 20, 0)[:10]
+        found = np.full((10, len(eyes)), -1)
+        short = np.arange(len(eyes))
         # Down a narrow wedge, the nearest nodes on its own side may be far off.
-        short = np.flatnonzero((found[4] < 0) | search.is_thin(found))
-        found[:, short] = search.widened(found[:, short], eyes[short], anywhere[short], 3.0, 64)
-        sees = found[0] >= 0
+        for width in (16, 64, 256, 1024):
+            if len(short) * width > _MOST_RAYS:
+                break
+            found[:, short] = search.visible(eyes[short], np.zeros_like(short), width, 0)[:10]
+            short = short[(found[3, short] < 0) | search.is_thin(found[:, short], 1e-4)]
+        sees = (found[0] >= 0) & ~(np.isnan(z[found]) & (found >= 0)).any(axis=0)
         found = found[:, sees]
-        fitted = local_values(places[found] - eyes[sees], z[found], found >= 0, gain=_GAIN)
-        flat[todo[part][sees]] = fitted
+        offsets, seen = places[found] - eyes[sees], found >= 0
+        flat[todo[part][sees]] = local_values(offsets, np.where(seen, z[found], 0), seen, _GAIN)
 
-    each(work, chunks(len(todo), 1000), progress)
+    each(work, chunks(len(todo), 600), progress)
 
 
 def fill_from_edges(layout: Layout, values: np.ndarray, method: Method, progress: Progress) -> bool:
@@ -67,7 +76,17 @@ def fill_from_edges(layout: Layout, values: np.ndarray, method: Method, progress
     energy = Energy.of(layout.frame.spec.dx / layout.frame.spec.dy, 0)
     converged = True
     if np.count_nonzero(unknown) > _DIRECT:
-        converged = _fill_wide(values, unknown, layout.void, energy, method, progress)
+        label = ndimage.label(unknown)[0]
+        sizes = np.bincount(label[unknown])
+        cores = np.bincount(
+            label[1:-1, 1:-1][~cells_touching(cells_touching(~unknown))], minlength=len(sizes)
+        )
+        wide = np.flatnonzero((sizes > _DIRECT) & (cores > _CORE * sizes))
+        boxes = ndimage.find_objects(label) if len(wide) else []
+        for done, patch in enumerate(wide):
+            box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in boxes[patch - 1])
+            report = progress.part(done / len(wide), (done + 1) / len(wide))
+            converged &= _fill_wide(values[box], label[box] == patch, energy, method, report)
         unknown &= np.isnan(values)
     if unknown.any():
         _fill_narrow(values, np.flatnonzero(unknown), layout.void, energy)
@@ -75,13 +94,9 @@ def fill_from_edges(layout: Layout, values: np.ndarray, method: Method, progress
 
 
 def _fill_wide(
-    values: np.ndarray,
-    unknown: np.ndarray,
-    void: np.ndarray,
-    energy: Energy,
-    method: Method,
-    progress: Progress,
+    values: np.ndarray, unknown: np.ndarray, energy: Energy, method: Method, progress: Progress
 ) -> bool:
+    void = np.isnan(values) & ~unknown
     cells = cells_touching(unknown) & ~cells_touching(void)
     if void.any():
         label, count = ndimage.label(cells, np.ones((3, 3)))
@@ -91,8 +106,8 @@ def _fill_wide(
     held = np.flatnonzero(live & ~unknown)
     if not len(held):
         return True
-    level = values.ravel()[held].mean()
-    known = (values.ravel()[held] - level) / method.extent
+    level = values.flat[held].mean()
+    known = (values.flat[held] - level) / method.extent
     plate = Plate(cells, energy, held, known, np.full(len(held), np.inf))
     solution = solve_plate(plate, method.tolerance, progress)
     live &= unknown

@@ -43,7 +43,11 @@ def fix_nodes(
     batches, done = chunks(len(nodes), _BATCH), []
 
     def work(part: slice) -> None:
-        eyes, block, site = frame.of_nodes(nodes[part]), layout.block.ravel()[nodes[part]], own[part]
+        eyes, block, site = (
+            frame.of_nodes(nodes[part]),
+            layout.block.ravel()[nodes[part]],
+            own[part],
+        )
         # Data that already lie on their nodes need no spline.
         exact = (site >= 0) & (np.abs(sites.places[site] - eyes) < 1e-7)
         values[part][exact] = sites.z[site[exact]]

@@ -10,7 +10,7 @@ from ..raster import GridSpec
 from .extrapolation import Fixed
 from .frame import Frame
 from .layout import Layout
-from .limits import Squeeze
+from .limits import Levelling, Squeeze
 from .trend import Trend
 
 
@@ -29,8 +29,8 @@ class Choices:
 class Guide:
     """A coarse solution on `spec`, whose nodes are nodes of the fine grid too.
 
-    `values` are as the solver left them, before limits. `block` is 0 where no block determined the
-    value. `rim` says on which of a window's sides (north, south, west, east) the area goes on.
+    `values` are the solver's, before levelling and limits. `block` is 0 where no block determined
+    them. `rim` says on which of a window's sides (north, south, west, east) the area goes on.
     """
 
     spec: GridSpec
@@ -38,6 +38,7 @@ class Guide:
     block: np.ndarray
     trend: Trend
     choices: Choices
+    levelling: Levelling | None
     rim: tuple[bool, bool, bool, bool] = (False, False, False, False)
 
     def for_window(self, window: GridSpec, area: GridSpec) -> Guide:
@@ -52,25 +53,28 @@ class Guide:
         (west, north), (east, south) = np.rint(area.to_cells(corners)).tolist()
         rim = north > 0, south < area.rows - 1, west > 0, east < area.columns - 1
         trend = self.trend.moved(Frame(self.spec), Frame(spec))
-        return Guide(spec, values, self.block[part].copy(), trend, self.choices, rim)
+        return Guide(
+            spec, values, self.block[part].copy(), trend, self.choices, self.levelling, rim
+        )
 
     def trend_for(self, layout: Layout) -> Trend:
         """Give each fine block the plane of the coarse block that covers most of it."""
         fine, coarse = layout.block.ravel()[self._nodes(layout)], self.block
         both = (fine > 0) & (coarse > 0)
-        pairs, counts = np.unique(fine[both].astype(np.int64) << 32 | coarse[both], return_counts=True)
+        pairs, counts = np.unique(
+            fine[both].astype(np.int64) << 32 | coarse[both], return_counts=True
+        )
         pairs = pairs[np.argsort(counts, kind="stable")]
         source = np.zeros(layout.count + 1, np.intp)
         source[pairs >> 32] = pairs & 0xFFFFFFFF
         trend = self.trend.moved(Frame(self.spec), layout.frame)
         return replace(trend, levels=trend.levels[source], slopes=trend.slopes[source])
 
-    def pin(self, layout: Layout, fixed: Fixed, trend: Trend) -> Fixed:
+    def pin(self, layout: Layout, fixed: Fixed) -> Fixed:
         """Add the two outer rings of coarse nodes, which set the rim's height and slope."""
         ring = self._ring() & (self.block > 0)
         nodes, values = self._nodes(layout)[ring], self.values[ring]
         block = layout.block.ravel()[nodes]
-        values = values - trend.levelling(trend.at(layout.frame.of_nodes(nodes), block))
         new = (block > 0) & ~np.isin(nodes, fixed.nodes)
         order = np.argsort(np.concatenate([fixed.nodes, nodes[new]]), kind="stable")
         more = nodes[new], values[new], np.full(np.count_nonzero(new), np.inf)
@@ -89,9 +93,10 @@ class Guide:
         return row[:, None] * spec.columns + column
 
     def _ring(self) -> np.ndarray:
-        ring = np.zeros(self.values.shape, bool)
-        for side, goes_on in zip((np.s_[:2], np.s_[-2:], np.s_[:, :2], np.s_[:, -2:]), self.rim):
-            ring[side] |= goes_on
+        north, south, west, east = (2 * side for side in self.rim)
+        rows, columns = self.values.shape
+        ring = np.ones((rows, columns), bool)
+        ring[north : max(rows - south, 0), west : max(columns - east, 0)] = False
         return ring
 
 

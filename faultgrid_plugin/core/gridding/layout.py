@@ -77,7 +77,9 @@ def _blocks(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     label, count = ndimage.label(cells)
     # Blocks that share only a corner would hinge on it: give up the cell on each side.
     pinched = (cells[:-1, :-1] == cells[1:, 1:]) & (cells[:-1, 1:] == cells[1:, :-1])
-    row, column = np.divmod(np.flatnonzero(pinched & (cells[:-1, :-1] != cells[:-1, 1:])), max(pinched.shape[1], 1))
+    row, column = np.divmod(
+        np.flatnonzero(pinched & (cells[:-1, :-1] != cells[:-1, 1:])), max(pinched.shape[1], 1)
+    )
     if len(row):
         for i in (0, 1):
             for j in (0, 1):

@@ -20,11 +20,12 @@ from ..threads import chunks
 
 # The margin's least and greatest width, as shares of the data's range.
 _MARGINS = 0.02, 0.25
+_OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
 
 
 @dataclass(frozen=True)
 class Squeeze:
-    """The shape of the map at one limit: an exponential `margin` wide, aimed `overshoot` past it."""
+    """The map at one limit: an exponential `margin` wide, aimed `overshoot` past it."""
 
     margin: float
     overshoot: float
@@ -43,6 +44,29 @@ class Squeeze:
         if forward:
             return margin + scale * np.log((room + overshoot) / scale) - room
         return scale * np.exp((room - margin) / scale) - overshoot - room
+
+
+@dataclass(frozen=True)
+class Levelling:
+    """Keeps a surface from running on far from the data: it nears `margin` beyond their range."""
+
+    low: float
+    high: float
+    margin: float
+
+    @classmethod
+    def for_data(cls, values: np.ndarray, fit: float) -> Levelling:
+        """Suit fixed values. The better planes `fit` them, the further their dip is trusted."""
+        low, high = float(values.min()), float(values.max())
+        return cls(low, high, (high - low) * max(_OVERRUN, 0.05 * fit))
+
+    def apply(self, values: np.ndarray) -> None:
+        """Level off a grid, in place."""
+        for rows in chunks(len(values), 100_000 // values.shape[1]) if self.margin else ():
+            far = (values[rows] < self.low) | (values[rows] > self.high)
+            within = np.clip(values[rows][far], self.low, self.high)
+            beyond = (values[rows][far] - within) / self.margin
+            values[rows][far] = within + self.margin * np.tanh(beyond)
 
 
 @dataclass(frozen=True)
@@ -66,7 +90,9 @@ class Limits:
             np.clip(self._map(values[rows], lower, upper, False), lower, upper, out=values[rows])
             progress()
 
-    def _map(self, z: np.ndarray, lower: np.ndarray, upper: np.ndarray, forward: bool) -> np.ndarray:
+    def _map(
+        self, z: np.ndarray, lower: np.ndarray, upper: np.ndarray, forward: bool
+    ) -> np.ndarray:
         below, above = self.squeezes
         width = upper - lower
         return z + below.shift(z - lower, width, forward) - above.shift(upper - z, width, forward)

@@ -53,7 +53,9 @@ def _spline(offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float) -
     rows = np.empty((count + 4, count, size))
     first, node = full[1:, 0] - own[0] / 2, kernel(to_node)
     for i in range(count):
-        rows[i, :i] = (full[i + 1, 1 : i + 1] - first[:i] - first[i]) * (seen[1 : i + 1] & seen[i + 1])
+        rows[i, :i] = (full[i + 1, 1 : i + 1] - first[:i] - first[i]) * (
+            seen[1 : i + 1] & seen[i + 1]
+        )
         rows[i, i] = np.where(seen[i + 1], own[i + 1] - 2 * first[i], 1)
     sides = x[1:] - x[0], y[1:] - y[0], z[1:] - z[0]
     rows[count : count + 3] = sides
@@ -74,7 +76,8 @@ def _spline(offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float) -
     skew = (spread**2).sum(axis=0)
     axis = np.sqrt(skew / (np.abs(skew) + 1e-300) + (skew == 0)).conj()
     spread, turned, goal = spread * axis, (east + 1j * south) * axis, -offsets[0] * axis
-    basis, values = [], z[0] + dot(pull, rise)
+    basis: list[tuple[np.ndarray, np.ndarray]] = []
+    values = z[0] + dot(pull, rise)
     for part in (np.real, np.imag):
         width = np.sqrt(dot(part(spread), part(spread)))
         usable = width > np.maximum(np.abs(part(goal)) / gain, 1e-6)

@@ -58,20 +58,18 @@ class Neighbours:
         found = self.visible(eyes, block, count, count // 2 + 1)
         todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 3.0
         while len(todo) and spacing < np.max(self.tree.maxes - self.tree.mins):
-            mixed = self.widened(found[:, todo], eyes[todo], block[todo], spacing, count)
+            mixed = self._widened(found[:, todo], eyes[todo], block[todo], spacing)
             wide = ~self.is_thin(mixed)
             found[:, todo[wide]] = mixed[:, wide]
             todo, spacing = todo[~wide & (mixed[count // 2] >= 0)], 2.5 * spacing
         return found
 
-    def widened(
-        self, found: np.ndarray, eyes: np.ndarray, block: np.ndarray, spacing: float, width: int
+    def _widened(
+        self, found: np.ndarray, eyes: np.ndarray, block: np.ndarray, spacing: float
     ) -> np.ndarray:
-        """Keep the nearest third of `found`, and add from the `width` nearest thinned sites."""
-        if not len(eyes):
-            return found
+        """Keep the nearest third of `found`, and add the nearest thinned sites."""
         chosen, sparser = self.thinned(spacing)
-        far = sparser.visible(eyes, block, width, 0)
+        far = sparser.visible(eyes, block, len(found), 0)
         far = np.where(far >= 0, chosen[far], -1)
         near = found[: len(found) // 3 + 1]
         far[(far == near[:, None]).any(axis=0)] = -1
@@ -88,7 +86,7 @@ class Neighbours:
                 self._thinned[spacing] = chosen, search
             return self._thinned[spacing]
 
-    def is_thin(self, found: np.ndarray) -> np.ndarray:
+    def is_thin(self, found: np.ndarray, ratio: float = _THIN) -> np.ndarray:
         """Return whether each eye's sites lie nearly along one line."""
         seen = found >= 0
         offsets = (self.places[found] - self.places[found[0]]) * seen
@@ -97,7 +95,7 @@ class Neighbours:
         # The scatter matrix has the eigenvalues (size ± |skew|) / 2.
         size = (offsets.real**2 + offsets.imag**2).sum(axis=0) - np.abs(total) ** 2 / count
         skew = np.abs((offsets**2).sum(axis=0) - total**2 / count)
-        return size - skew <= _THIN * (size + skew)
+        return size - skew <= ratio * (size + skew)
 
 
 def one_per_square(places: np.ndarray, block: np.ndarray, spacing: float) -> np.ndarray:

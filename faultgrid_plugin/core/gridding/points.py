@@ -69,13 +69,31 @@ def grid_points(
     check_spec(spec)
     check_size(spec, one_piece_limit())
     settings = Settings(
-        r1, r2, tolerance, energy, tension, smoothing, max_distance, blank_faults, blank_empty_blocks
+        r1,
+        r2,
+        tolerance,
+        energy,
+        tension,
+        smoothing,
+        max_distance,
+        blank_faults,
+        blank_empty_blocks,
     )
     limits = LimitSource(as_limit(lower, spec, "lower"), as_limit(upper, spec, "upper"), spec)
     report = Progress(progress)
     report(0)
     survey = make_survey(
-        xy, z, spec, report.part(0, 0.03), faults, creases, fault_buffer, contours, snap, throws, boundary
+        xy,
+        z,
+        spec,
+        report.part(0, 0.03),
+        faults,
+        creases,
+        fault_buffer,
+        contours,
+        snap,
+        throws,
+        boundary,
     )
     limits.check(survey.xy, survey.z, spec)
     area = area_for(survey.xy, spec)

@@ -27,8 +27,7 @@ def grid_of(
 ) -> Grid:
     """Return the part of a surface on `spec`. This uses up the surface's values."""
     layout, values = surface.layout, surface.values
-    if surface.limits is not None:
-        surface.limits.squeeze(values, progress)
+    surface.settle(progress)
     misfit = _misfit(surface, spec, survey, home)
     part = slices_in(spec, layout.frame.spec)
     values = np.ascontiguousarray(values[part])
@@ -55,7 +54,7 @@ def grid_of(
 
 
 def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
-    """Drop the points that found no node, and warn of data too few or too straight for a surface."""
+    """Drop the points that found no node, and warn if the rest span no area."""
     place = "between faults closer together than a pixel"
     if any(item.kind == "boundary" for item in survey.breaks):
         place = "outside the boundary, or " + place
@@ -64,29 +63,31 @@ def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
     sizes = np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False)
     if len(sizes) < 2 or sizes[1] <= 1e-6 * sizes[0] + 1e-13 * np.abs(sample).max():
         shape = "along one straight line" if np.ptp(sample, axis=0).any() else "at one place"
-        warning = f"The data lie {shape}, so the surface is level away from it. Add points off it."
-        survey = Survey(survey.xy, survey.z, survey.breaks, survey.skipped, (*survey.warnings, warning))
+        warning = f"The data lie {shape}, so they give no dip across it. Add points off it."
+        survey = survey.warned(warning)
     return survey, home
 
 
 def empty_blocks(surface: Surface, spec: GridSpec, blanked: bool) -> tuple[int, list[str]]:
-    """Return how many blocks on `spec` no data determine, and a warning that says where."""
+    """Return how many blocks within `spec` no data determine, and a warning that says where."""
     if surface.solved[1:].all():
         return 0, []
-    whole = surface.layout.frame.spec
-    block = surface.layout.block[slices_in(spec, whole)] if spec.dx == whole.dx else surface.layout.block
-    nodes = np.flatnonzero(np.append(False, ~surface.solved[1:])[block])
-    sizes = np.bincount(block.ravel()[nodes], minlength=1)
-    if not sizes.any():
+    whole, (west, south, east, north) = surface.layout.frame.spec, spec.bounds
+    empty = np.append(False, ~surface.solved[1:])[surface.layout.block]
+    empty &= (whole.x > west) & (whole.x < east)
+    empty &= ((whole.y > south) & (whole.y < north))[:, None]
+    nodes = np.flatnonzero(empty)
+    if not len(nodes):
         return 0, []
-    largest = nodes[block.ravel()[nodes] == np.argmax(sizes)]
-    row, column = divmod(largest[len(largest) // 2], block.shape[1])
-    shown = spec if spec.dx == whole.dx else whole
+    block = surface.layout.block.ravel()[nodes]
+    sizes = np.bincount(block)
+    largest = nodes[block == np.argmax(sizes)]
+    row, column = divmod(largest[len(largest) // 2], whole.columns)
     count = int(np.count_nonzero(sizes))
     fate = "were left as NoData" if blanked else "were filled from the blocks around them"
     return count, [
         f"{count} fault block(s) hold no data and {fate} (the largest includes "
-        f"{shown.x[column]:.8g}, {shown.y[row]:.8g}). Add a point there, or a known throw."
+        f"{whole.x[column]:.8g}, {whole.y[row]:.8g}). Add a point there, or a known throw."
     ]
 
 

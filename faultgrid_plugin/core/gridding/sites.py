@@ -93,7 +93,12 @@ def sample_surface(
     rows, columns = frame.spec.shape
     column = np.clip(cells[:, 0], 0, columns - 2).astype(np.intp)
     row = np.clip(cells[:, 1], 0, rows - 2).astype(np.intp)
-    u, v, flat, corner = cells[:, 0] - column, cells[:, 1] - row, values.ravel(), row * columns + column
+    u, v, flat, corner = (
+        cells[:, 0] - column,
+        cells[:, 1] - row,
+        values.ravel(),
+        row * columns + column,
+    )
     upper = flat[corner] * (1 - u) + flat[corner + 1] * u
     lower = flat[corner + columns] * (1 - u) + flat[corner + columns + 1] * u
     return np.where(whole.ravel()[corner - row], upper * (1 - v) + lower * v, flat[home])

@@ -16,12 +16,13 @@ from .fixing import fix_nodes
 from .frame import Frame, as_pairs
 from .guide import Choices, Guide
 from .layout import Layout, lay_out
-from .limits import Limits, Squeeze
+from .limits import Levelling, Limits, Squeeze
 from .neighbours import Neighbours
 from .settings import Settings
 from .sites import Sites, home_nodes, reduce_to_sites
 from .survey import Survey
-from .tension import SPARE_TENSION, choose_tension, reach_of
+from .tension import SPARE_TENSION, choose_tension, give_of, reach_of
+from .ties import has_depths
 from .trend import Trend, fit_trend
 
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -29,7 +30,7 @@ Bounds = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True)
 class Surface:
-    """A solved grid. Its `values` have yet to be squeezed within `limits`.
+    """A solved grid. Its `values` are the solver's until `settle` is called.
 
     `solved` marks the blocks that data determine.
     """
@@ -39,14 +40,24 @@ class Surface:
     solved: np.ndarray
     trend: Trend
     choices: Choices
+    levelling: Levelling | None
     limits: Limits | None
     iterations: int
     converged: bool
 
+    def settle(self, progress: Progress) -> None:
+        """Level the values off and bring them within the limits, in place."""
+        if self.levelling is not None:
+            self.levelling.apply(self.values)
+        if self.limits is not None:
+            self.limits.squeeze(self.values, progress)
+
     def as_guide(self) -> Guide:
         """Return this surface as the coarse solve for finer windows."""
         block = np.where(self.solved[self.layout.block], self.layout.block, 0)
-        return Guide(self.layout.frame.spec, self.values, block, self.trend, self.choices)
+        return Guide(
+            self.layout.frame.spec, self.values, block, self.trend, self.choices, self.levelling
+        )
 
 
 def surface_from_points(
@@ -78,10 +89,14 @@ def surface_from_points(
         trend, choices = guide.trend_for(layout), guide.choices
     share = 0.15 + 0.5 * math.sqrt(len(sites.z) / spec.size)
     fixing = progress.part(0.1, share)
-    nodes, values, weights = fix_nodes(layout, sites, search, trend, settings.r1, settings.r2, fixing)
+    nodes, values, weights = fix_nodes(
+        layout, sites, search, trend, settings.r1, settings.r2, fixing
+    )
     if not len(nodes) and guide is None:
         raise FaultGridError(f"No point lies within r1 ({settings.r1:g} cells) of a node. Use 0.5.")
-    fixed = Fixed(nodes, values, _stiffness(weights, settings.smoothing, choices, layout.frame))
+    reach = reach_of(choices.tension, choices.span / layout.frame.unit)
+    give = give_of(settings.smoothing, choices.spacing / layout.frame.unit, reach)
+    fixed = Fixed(nodes, values, weights / give if give else np.full(len(nodes), np.inf))
     del sites, search, cells
     solving = progress.part(share, 1)
     return complete(layout, fixed, trend, choices, settings, bounds, guide, solving), home
@@ -99,18 +114,20 @@ def choose(
     frame = layout.frame
     sides = np.maximum([np.ptp(v) for v in as_pairs(sites.places).T], 1)
     span = max(sides.max(), 0.1 * max(frame.spec.shape))
+    spacing = math.sqrt(sides.prod() / len(z))
     # Constant data still need a scale, which only has to dwarf their rounding.
     extent = float(max(np.ptp(z), 1e-6 * np.abs(z).max())) or 1.0
     trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension
     if tension is None:
         search = search or Neighbours(sites.places, sites.block, layout.barriers)
-        tension = choose_tension(search, sites.z, trend, span)
+        tension = choose_tension(search, sites.z, trend, span, settings.smoothing, spacing)
     squeezes = None
     if bounds is not None:
         at = np.divmod(sites.nodes, frame.spec.columns)
-        below, above = (max(room.min(), 0) for room in (sites.z - bounds[0][at], bounds[1][at] - sites.z))
+        below, above = (
+            max(room.min(), 0) for room in (sites.z - bounds[0][at], bounds[1][at] - sites.z)
+        )
         squeezes = Squeeze.for_data(below, extent), Squeeze.for_data(above, extent)
-    spacing = math.sqrt(sides.prod() / len(z))
     return trend, Choices(tension, extent, span * frame.unit, spacing * frame.unit, squeezes)
 
 
@@ -129,8 +146,13 @@ def complete(
     if bounds is not None and choices.squeezes is not None:
         limits = Limits(*bounds, choices.squeezes)
         fixed = fixed._replace(values=limits.stretch(fixed.nodes, fixed.values))
+    # Known throws may rightly carry a block beyond the data's range.
+    thrown = any(np.isfinite(item.throw) or has_depths(item) for item in layout.breaks)
+    levelling = None
     if guide is not None:
-        fixed = guide.pin(layout, fixed, trend)
+        fixed, levelling = guide.pin(layout, fixed), guide.levelling
+    elif choices.tension and math.isfinite(trend.fit) and not thrown:
+        levelling = Levelling.for_data(fixed.values, trend.fit)
     span = choices.span / layout.frame.unit
     method = Method(
         settings.energy == "thin-plate",
@@ -145,17 +167,8 @@ def complete(
     extend_into_slivers(layout, values, progress)
     if guide is not None:
         guide.fill_rim(layout, values)
-    converged = fill_from_edges(layout, values, method, progress.part(0.9, 1)) and extension.converged
+    converged = (
+        fill_from_edges(layout, values, method, progress.part(0.9, 1)) and extension.converged
+    )
     solved, iterations = extension.solved, extension.iterations
-    return Surface(layout, values, solved, trend, choices, limits, iterations, converged)
-
-
-def _stiffness(weights: np.ndarray, smoothing: float, choices: Choices, frame: Frame) -> np.ndarray:
-    """Return how firmly nodes with these numbers of points are held.
-
-    A smoothing of 1 averages over about one point spacing, at any pixel size.
-    """
-    if not smoothing:
-        return np.full(len(weights), np.inf)
-    stretch = 1 / (1 + reach_of(choices.tension, choices.span / frame.unit) ** 2)
-    return weights * (2 * (1 - stretch) / (choices.spacing / frame.unit) ** 2 + stretch) / smoothing
+    return Surface(layout, values, solved, trend, choices, levelling, limits, iterations, converged)

@@ -31,6 +31,10 @@ class Survey:
     skipped: int = 0
     warnings: tuple[str, ...] = ()
 
+    def warned(self, *warnings: str) -> Survey:
+        """Add warnings."""
+        return replace(self, warnings=(*self.warnings, *warnings))
+
     def without(self, dropped: np.ndarray, reason: str) -> Survey:
         """Leave out the marked points; `reason` completes the sentence "3 points ..."."""
         count = int(np.count_nonzero(dropped))
@@ -84,7 +88,7 @@ def make_survey(
         survey = survey.without(far, "lie too far outside the extent to matter")
     if distances.all():
         note = "No data lie within the extent, so the grid is extrapolated. Check the extent's CRS."
-        survey = replace(survey, warnings=(*survey.warnings, note))
+        survey = survey.warned(note)
     if fault_buffer:
         near = near_faults(frame, breaks, frame.from_map(survey.xy), fault_buffer, progress)
         survey = survey.without(near, f"lie within the fault buffer of {fault_buffer:g}")
@@ -95,7 +99,7 @@ def make_survey(
         return bool(marked[row, column].any())
 
     breaks, notes = _align_depths(open_closed_faults(breaks, holds_data), survey.z)
-    return replace(survey, breaks=breaks, warnings=(*survey.warnings, *notes))
+    return replace(survey, breaks=breaks).warned(*notes)
 
 
 def gather_breaks(
@@ -148,7 +152,9 @@ def _align_depths(breaks: list[Break], z: np.ndarray) -> tuple[list[Break], list
     if abs(own + wanted) >= abs(own - wanted) / 2:
         return breaks, [note + "."]
     return [
-        replace(item, paths=[path * (1, 1, -1) for path in item.paths]) if has_depths(item) else item
+        replace(item, paths=[path * (1, 1, -1) for path in item.paths])
+        if has_depths(item)
+        else item
         for item in breaks
     ], [note + ", negated to match the data."]
 
@@ -157,7 +163,9 @@ def _distances(xy: np.ndarray, spec: GridSpec) -> np.ndarray:
     """Return how far each point lies outside the extent, along either axis."""
     west, south, east, north = spec.bounds
     x, y = xy.T
-    return np.maximum(np.maximum(np.maximum(west - x, x - east), np.maximum(south - y, y - north)), 0)
+    return np.maximum(
+        np.maximum(np.maximum(west - x, x - east), np.maximum(south - y, y - north)), 0
+    )
 
 
 def _margin(distances: np.ndarray, spec: GridSpec) -> float:

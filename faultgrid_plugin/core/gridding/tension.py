@@ -17,6 +17,7 @@ from .trend import Trend
 
 CANDIDATES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)
 SPARE_TENSION = 0.1  # where the data are too few to choose one, or to do without
+_MODERATE = 0.35
 _TESTS = 300
 _NEIGHBOURS = 14
 _TABLE_START, _TABLE_STEP = -12.0, 1 / 64  # of log(r / reach)
@@ -27,7 +28,18 @@ def reach_of(tension: float, span: float) -> float:
     return math.inf if tension == 0 else 0.01 * span * (1 - tension) / tension
 
 
-def choose_tension(search: Neighbours, z: np.ndarray, trend: Trend, span: float) -> float:
+def give_of(smoothing: float, spacing: float, reach: float) -> float:
+    """Return how far one point's spring stretches under a unit load: 0 holds it exactly.
+
+    A smoothing of 1 averages over about one point `spacing`, at any pixel size and tension.
+    """
+    stretch = 1 / (1 + reach**2)
+    return smoothing / (2 * (1 - stretch) / spacing**2 + 4 * stretch)
+
+
+def choose_tension(
+    search: Neighbours, z: np.ndarray, trend: Trend, span: float, smoothing: float, spacing: float
+) -> float:
     """Return the tension that best predicts the values `z` at the searched sites."""
     residual = z - trend.at(search.places, search.block)
     if np.count_nonzero(search.block) < 5:
@@ -48,12 +60,17 @@ def choose_tension(search: Neighbours, z: np.ndarray, trend: Trend, span: float)
         return SPARE_TENSION
     residual = residual / np.abs(residual).max()
     reaches = [reach_of(tension, span) for tension in CANDIDATES]
-    predicted = _predict(offsets[usable], residual[found[usable]], seen[usable], reaches)
+    # The kernel is 2π times the Green's function. A little give is always allowed, as the grid
+    # holds no detail finer than a cell.
+    gives = [(2 * np.pi * give_of(smoothing, spacing, r) + 0.05) / (1 + r**-2) for r in reaches]
+    predicted = _predict(offsets[usable], residual[found[usable]], seen[usable], reaches, gives)
     scores = np.sqrt(np.mean((predicted - residual[tests[usable]]) ** 2, axis=1))
-    # Too little tension costs far more than too much: take the most that scores within about one
-    # standard error of the best.
-    allowed = scores <= scores.min() * (1 + 0.8 / math.sqrt(usable.sum()))
-    return CANDIDATES[np.flatnonzero(allowed)[-1]]
+    best = CANDIDATES[int(np.argmin(scores))]
+    # Few tests cannot tell the candidates apart. Of those that score nearly as well, lean to the
+    # moderate one: too little tension overshoots, and too much makes a cone of every well.
+    # Smoothing prevents overshoot by itself.
+    near = [c for c, s in zip(CANDIDATES, scores) if s <= scores.min() * (1 + 7 / usable.sum())]
+    return near[0] if smoothing else min([best, *near], key=lambda c: abs(c - _MODERATE))
 
 
 def _some_sites(search: Neighbours) -> np.ndarray:
@@ -82,7 +99,7 @@ def _kernel_table() -> np.ndarray:
 
 
 def _predict(
-    offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, reaches: list[float]
+    offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, reaches: list[float], gives: list[float]
 ) -> np.ndarray:
     """Return, for each reach, the spline through each row of neighbours at offset zero."""
     offsets = np.pad(offsets, ((0, 0), (0, 1)))
@@ -94,14 +111,13 @@ def _predict(
     whole = logs.astype(np.intp)
     low, high = squares * (1 + whole - logs), squares * (logs - whole)
     predicted = []
-    for reach in reaches:
+    for reach, give in zip(reaches, gives):
         at = whole - round(math.log(reach) / _TABLE_STEP)
         system = low * table.take(at, mode="clip") + high * table.take(at + 1, mode="clip")
         side = system[:, -1].copy()
         side[:, -1] = 1
         system[:, -1, :-1] = system[:, :-1, -1] = seen
-        # A little slack, as the grid holds no detail finer than a cell.
-        system[:, diagonal, diagonal] = np.where(seen, 0.05 / (1 + reach**-2), 1)
+        system[:, diagonal, diagonal] = np.where(seen, give, 1)
         weights = np.linalg.solve(system, side[:, :, None])[:, :-1, 0]
         predicted.append((weights * z).sum(axis=1))
     return np.array(predicted)

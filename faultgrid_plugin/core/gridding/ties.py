@@ -41,7 +41,7 @@ def has_depths(item: Break) -> bool:
 
 
 def tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
-    """Return the ties, if any. Across known throws, `poor` blocks take their neighbour's dip too."""
+    """Return the ties, if any. Across known throws, `poor` blocks take the other's dip too."""
     tied = [b for b in layout.breaks if b.kind == "crease" or np.isfinite(b.throw) or has_depths(b)]
     if not tied:
         return None
@@ -68,7 +68,9 @@ def tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
         s, t = steps.start + steps.slip - a, b - steps.end - steps.slip
         rows.append(fixed_width(nodes, np.stack([s, -1 - s, 1 + t, -t], axis=1), spec.size))
         hinged = nodes[steps.is_fault & (poor[block[nodes[:, 1]]] | poor[block[nodes[:, 2]]])]
-        rows.append(fixed_width(hinged, np.tile([0.5, -0.5, -0.5, 0.5], (len(hinged), 1)), spec.size))
+        rows.append(
+            fixed_width(hinged, np.tile([0.5, -0.5, -0.5, 0.5], (len(hinged), 1)), spec.size)
+        )
         targets += [steps.rise, np.zeros(len(hinged))]
     return Ties(sparse.vstack(rows, "csr"), np.concatenate(targets))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..progress import Progress
 from ..raster import GridSpec
-from .guide import Guide, coarse_spec
+from .guide import coarse_spec
 from .limits import check_within, limit_arrays
 from .settings import Settings
 from .surface import Bounds, Surface, surface_from_points
@@ -61,13 +61,18 @@ def read_nodes(source: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray
     parts = []
     for some in np.split(rows, np.flatnonzero(np.diff(strip)) + 1):
         block = source[int(some[0]) : int(some[-1]) + 1, left:right]
-        parts.append(np.ma.filled(block[np.ix_(some - some[0], columns - left)].astype(float), np.nan))
+        parts.append(
+            np.ma.filled(block[np.ix_(some - some[0], columns - left)].astype(float), np.nan)
+        )
     return np.concatenate(parts)
 
 
 def area_for(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     """Return `spec` grown until it holds the points, and has two nodes or more each way."""
-    cells = [spec.to_cells(np.array([f(xy[:, 0]), g(xy[:, 1])])) for f, g in ((np.min, np.max), (np.max, np.min))]
+    cells = [
+        spec.to_cells(np.array([f(xy[:, 0]), g(xy[:, 1])]))
+        for f, g in ((np.min, np.max), (np.max, np.min))
+    ]
     left, top = (min(math.floor(v + 0.501), 0) for v in cells[0])
     right, bottom = (
         max(math.ceil(v + 0.499), n, 2) for v, n in zip(cells[1], (spec.columns, spec.rows))
@@ -145,7 +150,10 @@ def solve_guide(
     coarse = coarse_spec(area, factor)
     west, south, east, north = wanted.bounds
     first, last = coarse.to_cells(np.array([[west, north], [east, south]]))
-    (left, top), (right, bottom) = np.floor(first).astype(int).tolist(), np.ceil(last).astype(int).tolist()
+    (left, top), (right, bottom) = (
+        np.floor(first).astype(int).tolist(),
+        np.ceil(last).astype(int).tolist(),
+    )
     part = with_margin(coarse.window(top, left, bottom + 1 - top, right + 1 - left), 0, coarse)
     if factor > 1:
         settings = replace(settings, r1=max(settings.r1 / factor, 0.5), r2=None)

@@ -2,52 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
 
 from ..threads import each
+from .band import Band
 from .hats import Hats
-from .matrices import factorise, spread, squeeze
+from .matrices import squeeze
 from .operator import Bending, Product
 from .transfer import Transfer
-def E(n, d): return type(d)(os.environ.get(n, d))
 
 
 def chebyshev(degree: int, ratio: float) -> list[float]:
     """Return Jacobi weights that together damp the eigenvalues from 1 / ratio to 1."""
     angles = np.pi * (np.arange(degree) + 0.5) / degree
     return (2 / (1 + 1 / ratio + (1 - 1 / ratio) * np.cos(angles))).tolist()
-
-
-@dataclass(frozen=True)
-class Band:
-    """Unknowns that are solved exactly, their rows of the operator, and its factors."""
-
-    unknowns: np.ndarray
-    rows: sparse.csr_matrix
-    factors: SuperLU
-
-    @classmethod
-    def of(
-        cls, unknowns: np.ndarray, bending: Bending, explicit: sparse.csr_matrix, shift: float
-    ) -> Band | None:
-        """Factorise the operator on some unknowns, with its diagonal raised by the share `shift`."""
-        if not len(unknowns):
-            return None
-        rows = explicit[unknowns]
-        regular = np.flatnonzero(~np.isin(unknowns, bending.odd, assume_unique=True))
-        if len(regular):
-            stencil = bending.stencil.rows(unknowns[regular], explicit.shape[1])
-            rows = rows + spread(stencil, regular, len(unknowns))
-        return cls(unknowns, rows, factorise(rows[:, unknowns], shift))
-
-    def relax(self, x: np.ndarray, b: np.ndarray) -> None:
-        """Remove the residual in the band."""
-        x[self.unknowns] += self.factors.solve(b[self.unknowns] - self.rows @ x)
 
 
 class Level:
@@ -65,7 +34,7 @@ class Level:
         weights: list[float],
     ) -> None:
         fine = hats.fine
-        self.band: Band | None = None
+        self.band = Band([])
         self.transfer = Transfer(hats)
         self._product = Product(fine, bending, explicit, np.float32)
         self._weights = weights
@@ -88,10 +57,11 @@ class Level:
 
         each(begin, self._product.blocks)
         self._smooth(b, self._weights[1:])
-        if self.band:
-            self.band.relax(self.x, b)
+        self.band.relax(self.x, b)
         residual = self._spare
-        self._product.sweep(self.x, lambda block, ax: np.subtract(b[block], ax, out=residual[block]))
+        self._product.sweep(
+            self.x, lambda block, ax: np.subtract(b[block], ax, out=residual[block])
+        )
         residual[self._idle] = 0
         return self.transfer.restrict(residual)
 
@@ -102,8 +72,7 @@ class Level:
 
     def ascend(self, b: np.ndarray) -> None:
         """Smooth after the correction, in the opposite order to `descend`."""
-        if self.band:
-            self.band.relax(self.x, b)
+        self.band.relax(self.x, b)
         self._smooth(b, self._weights)
 
     def _smooth(self, b: np.ndarray, weights: list[float]) -> None:

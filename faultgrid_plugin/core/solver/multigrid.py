@@ -11,17 +11,19 @@ from scipy import sparse
 
 from ..progress import Progress
 from ..threads import start
+from .band import Band
 from .galerkin import coarsen_bending, coarsen_matrix
 from .hats import Hats
-from .level import Band, Level, chebyshev, E
+from .level import Level, chebyshev
 from .matrices import diagonal
 from .operator import Bending, Mesh
 from .plate import Plate
 
 _COARSEST = 1500  # unknowns; here a direct solve costs less than another level
 # Degrees and ranges from trials on faulted horizons. Hats narrow the spectrum that must be damped.
-_FINE_WEIGHTS = chebyshev(E("D0", 2), E("R0", 12.0))
-_COARSE_WEIGHTS = chebyshev(E("D1", 2), E("R1", 6.0))
+_FINE_WEIGHTS = chebyshev(2, 12)
+_COARSE_WEIGHTS = chebyshev(2, 6)
+_GIVE = 0.6  # from the same trials: springs that are too soft cost more than stiff ones
 
 
 class Multigrid:
@@ -44,10 +46,9 @@ class Multigrid:
         usable = mesh.live.ravel().copy()
         usable[plate.held[np.isinf(plate.stiffness)]] = False
         band, factorising = np.unique(ties.indices), []
-        aspect, stiffness = plate.energy.aspect, plate.stiffness
+        aspect, power = plate.energy.aspect, _softening(plate.held, mesh.live.shape[1])
         # Once nearly everything lies beside a fault, the band is the whole level.
-        while len(band) < E("BF", 0.8) * np.count_nonzero(usable) > _COARSEST:
-            if len(self._levels) < E("NB", 0): band = band[:0]
+        while len(band) < 0.8 * np.count_nonzero(usable) > _COARSEST:
             factorising.append(start(Band.of, band[usable[band]], bending, explicit, 1e-6))
             # Long cells are coarsened along their short side alone until they are nearly square.
             steps = (1, 2) if aspect < 0.7 else (2, 1) if aspect > 1.42 else (2, 2)
@@ -56,16 +57,18 @@ class Multigrid:
             progress()
             weights = _COARSE_WEIGHTS if self._levels else _FINE_WEIGHTS
             level = Level(hats, bending, explicit, usable, weights)
-            give = bending.stencil.compliance(steps) * E("G", 1.0)
+            give = _GIVE * bending.stencil.compliance(steps)
             if not self._levels:
-                stiffness = 1 / (1 / stiffness + give)
+                stiffness = 1 / (1 / plate.stiffness + give)
                 springs = diagonal(plate.held, stiffness, mesh.size)
                 load, typical = level.x, stiffness.sum() / max(len(stiffness), 1)
                 load[:] = 0
                 load[plate.held] = stiffness * plate.values
+                del stiffness
             else:
-                softer = float(1 / (1 + typical * give))
-                springs, load, typical = springs * softer, self._loads[-1] * softer, typical * softer
+                softer = float((1 + typical * give) ** -power)
+                springs, load = springs * softer, self._loads[-1] * softer
+                typical /= 1 + typical * give
             self._levels.append(level)
             self._loads.append(level.transfer.restrict(load))
             springs, ties = coarsen_matrix(hats, springs), coarsen_matrix(hats, ties)
@@ -74,7 +77,6 @@ class Multigrid:
             explicit = bending.explicit(springs, ties)
             usable = np.concatenate([mesh.live.ravel(), np.ones(len(mesh.places), bool)])
             band = bending.odd
-            if E("V", 0): print(mesh.live.shape, len(mesh.places), usable.sum(), len(bending.odd), explicit.nnz)
             progress(1 - 0.55 ** len(self._levels))
         self._coarsest = Band.of(np.flatnonzero(usable), bending, explicit, 1e-11)
         for level, result in zip(self._levels[::-1], factorising[::-1]):
@@ -110,6 +112,17 @@ class Multigrid:
 
     def _solve_coarsest(self, b: np.ndarray) -> np.ndarray:
         x = np.zeros_like(b)
-        if self._coarsest:
-            x[self._coarsest.unknowns] = self._coarsest.factors.solve(b[self._coarsest.unknowns].astype(float))
+        self._coarsest.relax(x, b)
         return x
+
+
+def _softening(held: np.ndarray, columns: int) -> float:
+    """Return the power at which springs soften: 1 for lone nodes, and 1/2 for lines and patches.
+
+    Fixed nodes that touch also hold the slope between them, which must survive on coarse levels.
+    """
+    if not len(held):
+        return 1.0
+    some = held[:: len(held) // 1000 + 1, None] + np.array([1, columns - 1, columns, columns + 1])
+    touching = held[np.minimum(np.searchsorted(held, some), len(held) - 1)] == some
+    return 1 - 0.5 * float(touching.any(axis=1).mean())

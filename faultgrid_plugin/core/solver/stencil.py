@@ -47,7 +47,7 @@ class Stencil:
         return fixed_width(nodes.astype(np.int32)[:, None] + self.offsets, weights, size)
 
     def compliance(self, steps: tuple[int, int]) -> float:
-        """Return how far a unit load moves a node through waves that coarsening by `steps` loses."""
+        """Return how far a unit load moves a node through the waves lost in coarsening."""
         waves = (np.arange(16) + 0.5) * np.pi / 16
         cosines = np.cos(np.outer(waves, np.arange(-2, 3)))
         lost = (waves[:, None] > np.pi / steps[0]) | (waves > np.pi / steps[1])

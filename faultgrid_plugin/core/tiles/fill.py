@@ -15,12 +15,12 @@ from ..gridding.fill import (
     check_shape,
     fill_breaks,
     fill_settings,
-    fill_window,
     mask_polygons,
     nothing_known,
     plan_fill,
 )
 from ..gridding.guide import Guide, coarse_spec
+from ..gridding.holes import fill_window
 from ..gridding.limits import as_limit
 from ..gridding.results import convergence_warning, empty_blocks
 from ..gridding.settings import Settings
@@ -29,7 +29,7 @@ from ..gridding.survey import Survey
 from ..gridding.windows import LimitSource, slices_in, solve_guide
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
-from .holes import OuterHoles
+from .margin import OuterHoles
 from .plan import Plan, breaks_on, run_tiles
 
 
@@ -100,7 +100,9 @@ def fill_tiles(
         del samples
         share = 0.05 + 1 / (1 + 1.5 * plan.factor**2)
         survey = Survey(table[:, :2], table[:, 2], breaks)
-        coarse = solve_guide(survey, area, area, plan.factor, settings, limits, report.part(0.05, share))[0]
+        coarse = solve_guide(
+            survey, area, area, plan.factor, settings, limits, report.part(0.05, share)
+        )[0]
         empty, notes = empty_blocks(coarse, spec, blanked=False)
         notes = [*warnings, *notes, *convergence_warning(coarse)]
         guide, converged = coarse.as_guide(), coarse.converged
@@ -118,7 +120,9 @@ def fill_tiles(
             own = guide.for_window(window, spec)
             return _Task(part, window, block, known, wanted, near, settings, limits.on(window), own)
 
-        for grid in run_tiles(_refine, map(task, tiles), len(tiles), executor, in_flight, report.part(share, 1)):
+        for grid in run_tiles(
+            _refine, map(task, tiles), len(tiles), executor, in_flight, report.part(share, 1)
+        ):
             yield replace(
                 grid,
                 converged=converged and grid.converged,
@@ -133,9 +137,19 @@ def fill_tiles(
 
 def _refine(task: _Task, progress: Progress) -> Grid:
     grid = fill_window(
-        task.values, task.known, task.wanted, task.window, task.breaks, task.settings, task.bounds, task.guide, progress
+        task.values,
+        task.known,
+        task.wanted,
+        task.window,
+        task.breaks,
+        task.settings,
+        task.bounds,
+        task.guide,
+        progress,
     )
-    return replace(grid, values=grid.values[slices_in(task.tile, task.window)].copy(), spec=task.tile)
+    return replace(
+        grid, values=grid.values[slices_in(task.tile, task.window)].copy(), spec=task.tile
+    )
 
 
 def _sample(values: np.ndarray, known: np.ndarray, part: GridSpec, coarse: GridSpec) -> np.ndarray:
@@ -145,7 +159,9 @@ def _sample(values: np.ndarray, known: np.ndarray, part: GridSpec, coarse: GridS
     row, column = np.nonzero(known)
     if len(row) > part.size * (part.dx / coarse.dx) * (part.dy / coarse.dy):
         node_row, node_column = (np.rint(v - np.rint(v[0])).astype(int) for v in (down, across))
-        cost = (np.abs(down - np.rint(down)) ** 2)[row] + (np.abs(across - np.rint(across)) ** 2)[column]
+        cost = (np.abs(down - np.rint(down)) ** 2)[row] + (np.abs(across - np.rint(across)) ** 2)[
+            column
+        ]
         node = node_row[row] * (node_column[-1] + 1) + node_column[column]
         order = np.argsort(node + cost, kind="stable")
         nearest = order[np.diff(node[order], prepend=-1) > 0]

@@ -37,7 +37,9 @@ class Plan:
         check_size(spec)
         for value, name, least in ((tile, "tile", 8), (in_flight, "in_flight", 1)):
             if not hasattr(value, "__index__") or value < least:
-                raise FaultGridError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+                raise FaultGridError(
+                    f"{name} must be a whole number of {least} or more, not {value!r}."
+                )
         tile = min(int(tile), math.isqrt(one_piece_limit() // 2))
         return cls(spec, tile, math.ceil(math.sqrt(spec.size / max(2 * tile**2, _LEAST_COARSE))))
 

@@ -75,11 +75,33 @@ def grid_tiles(
     can be sliced, such as a memory map.
     """
     plan = Plan.of(spec, tile, in_flight)
-    settings = Settings(r1, r2, tolerance, energy, tension, smoothing, max_distance, blank_faults, blank_empty_blocks)
+    settings = Settings(
+        r1,
+        r2,
+        tolerance,
+        energy,
+        tension,
+        smoothing,
+        max_distance,
+        blank_faults,
+        blank_empty_blocks,
+    )
     limits = LimitSource(as_limit(lower, spec, "lower"), as_limit(upper, spec, "upper"), spec)
     report = Progress(progress)
     report(0)
-    survey = make_survey(xy, z, spec, report.part(0, 0.01), faults, creases, fault_buffer, contours, snap, throws, boundary)
+    survey = make_survey(
+        xy,
+        z,
+        spec,
+        report.part(0, 0.01),
+        faults,
+        creases,
+        fault_buffer,
+        contours,
+        snap,
+        throws,
+        boundary,
+    )
     return _tiles(plan, survey, settings, limits, executor, in_flight, report)
 
 
@@ -96,7 +118,9 @@ def _tiles(
     area = area_for(survey.xy, spec)
     share = 0.01 + 1 / (1 + 1.5 * plan.factor**2)
     wanted = plan.window(spec, area)
-    coarse, home = solve_guide(survey, wanted, area, plan.factor, settings, limits, progress.part(0.01, share))
+    coarse, home = solve_guide(
+        survey, wanted, area, plan.factor, settings, limits, progress.part(0.01, share)
+    )
     # Points that only the coarse grid loses still reach their tiles.
     exact = plan.factor == 1 or any(item.kind == "boundary" for item in survey.breaks)
     account = account_for(survey, home if exact else np.zeros_like(home))[0]
@@ -112,10 +136,16 @@ def _tiles(
         limits.check(own.xy, own.z, with_margin(window, 0, spec))
         nearby = own.xy[:0]
         if settings.max_distance is not None:
-            nearby = account.xy[points_on(account.xy, tile, settings.max_distance / min(spec.dx, spec.dy))]
-        return _Task(tile, window, own, settings, limits.on(window), guide.for_window(window, area), nearby)
+            nearby = account.xy[
+                points_on(account.xy, tile, settings.max_distance / min(spec.dx, spec.dy))
+            ]
+        return _Task(
+            tile, window, own, settings, limits.on(window), guide.for_window(window, area), nearby
+        )
 
-    for grid in run_tiles(_refine, map(task, tiles), len(tiles), executor, in_flight, progress.part(share, 1)):
+    for grid in run_tiles(
+        _refine, map(task, tiles), len(tiles), executor, in_flight, progress.part(share, 1)
+    ):
         yield replace(
             grid,
             converged=converged and grid.converged,
@@ -127,8 +157,12 @@ def _tiles(
 
 
 def _refine(task: _Task, progress: Progress) -> Grid:
-    surface, home = surface_from_points(task.survey, task.window, task.settings, task.bounds, task.guide, progress)
-    grid = grid_of(surface, task.tile, replace(task.settings, max_distance=None), task.survey, home, progress)
+    surface, home = surface_from_points(
+        task.survey, task.window, task.settings, task.bounds, task.guide, progress
+    )
+    grid = grid_of(
+        surface, task.tile, replace(task.settings, max_distance=None), task.survey, home, progress
+    )
     if task.settings.max_distance is not None:
         blank_far(grid.values, task.tile, task.nearby, task.settings.max_distance, progress)
     return replace(grid, warnings=tuple(convergence_warning(surface)))

@@ -31,14 +31,19 @@ class OuterHoles:
         )
         self._count += len(bordering)
         rows, columns = slices_in(part, spec)
-        for axis, near, far, ends in ((0, north, south, rows.stop == spec.rows), (1, west, east, columns.stop == spec.columns)):
+        for axis, near, far, ends in (
+            (0, north, south, rows.stop == spec.rows),
+            (1, west, east, columns.stop == spec.columns),
+        ):
             met = [(near, self._sides.pop((axis, rows.start, columns.start), 0 * near))]
             following = (rows.stop, columns.start) if axis == 0 else (rows.start, columns.stop)
             if ends:
                 met.append((far, 0 * far))
             else:
                 self._sides[(axis, *following)] = far
-            self._pairs += [np.unique(np.array([a, b])[:, (a >= 0) & (b >= 0)], axis=1) for a, b in met]
+            self._pairs += [
+                np.unique(np.array([a, b])[:, (a >= 0) & (b >= 0)], axis=1) for a, b in met
+            ]
 
     def outer(self, holes: np.ndarray, part: GridSpec) -> np.ndarray:
         """Mark a tile's holes that reach the edge, once every tile has been added."""
