@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from shapely.geometry import LineString
+from shapely.ops import substring
 
 from ..checks import as_numbers
 from ..errors import FaultGridError
@@ -70,6 +72,18 @@ def read_breaks(
 def segments(breaks: list[Break]) -> np.ndarray:
     """Return all their straight pieces as an (m, 2, 2) array."""
     return segments_of([path for item in breaks for path in item.paths])
+
+
+def trim_tips(breaks: list[Break], length: float) -> list[Break]:
+    """Shorten each line by `length` at the ends that die out in the open."""
+    trimmed = []
+    for item in breaks:
+        if any(item.tips):
+            line = LineString(item.paths[0])
+            head, tail = (min(length, line.length / 3) * free for free in item.tips)
+            item = replace(item, paths=paths_of(substring(line, head, line.length - tail)))
+        trimmed.append(item)
+    return trimmed
 
 
 def snap_ends(breaks: list[Break], frame: Frame, snap: float) -> tuple[list[Break], list[str]]:

@@ -16,9 +16,13 @@ from .trend import Trend
 
 @dataclass(frozen=True)
 class Choices:
-    """What is chosen once from all the data. `span` and `spacing` are map lengths."""
+    """What is chosen once from all the data.
+
+    `ends` are their least and greatest value. `span` and `spacing` are map lengths.
+    """
 
     tension: float
+    ends: tuple[float, float]
     extent: float
     span: float
     spacing: float

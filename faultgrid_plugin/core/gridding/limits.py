@@ -55,9 +55,8 @@ class Levelling:
     margin: float
 
     @classmethod
-    def for_data(cls, values: np.ndarray, fit: float) -> Levelling:
-        """Suit fixed values. The better planes `fit` them, the further their dip is trusted."""
-        low, high = float(values.min()), float(values.max())
+    def for_data(cls, low: float, high: float, fit: float) -> Levelling:
+        """The better that planes `fit` the data, the further their dip is trusted."""
         return cls(low, high, (high - low) * max(_OVERRUN, 0.05 * fit))
 
     def apply(self, values: np.ndarray) -> None:

@@ -115,8 +115,9 @@ def choose(
     sides = np.maximum([np.ptp(v) for v in as_pairs(sites.places).T], 1)
     span = max(sides.max(), 0.1 * max(frame.spec.shape))
     spacing = math.sqrt(sides.prod() / len(z))
+    ends = float(z.min()), float(z.max())
     # Constant data still need a scale, which only has to dwarf their rounding.
-    extent = float(max(np.ptp(z), 1e-6 * np.abs(z).max())) or 1.0
+    extent = max(ends[1] - ends[0], 1e-6 * abs(ends[0])) or 1.0
     trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension
     if tension is None:
         search = search or Neighbours(sites.places, sites.block, layout.barriers)
@@ -128,7 +129,7 @@ def choose(
             max(room.min(), 0) for room in (sites.z - bounds[0][at], bounds[1][at] - sites.z)
         )
         squeezes = Squeeze.for_data(below, extent), Squeeze.for_data(above, extent)
-    return trend, Choices(tension, extent, span * frame.unit, spacing * frame.unit, squeezes)
+    return trend, Choices(tension, ends, extent, span * frame.unit, spacing * frame.unit, squeezes)
 
 
 def complete(
@@ -152,7 +153,12 @@ def complete(
     if guide is not None:
         fixed, levelling = guide.pin(layout, fixed), guide.levelling
     elif choices.tension and math.isfinite(trend.fit) and not thrown:
-        levelling = Levelling.for_data(fixed.values, trend.fit)
+        reached = (
+            choices.ends
+            if limits is None
+            else (*choices.ends, fixed.values.min(), fixed.values.max())
+        )
+        levelling = Levelling.for_data(min(reached), max(reached), trend.fit)
     span = choices.span / layout.frame.unit
     method = Method(
         settings.energy == "thin-plate",

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..progress import Progress
 from ..raster import GridSpec
+from .faults import trim_tips
+from .frame import Frame
 from .guide import coarse_spec
 from .limits import check_within, limit_arrays
 from .settings import Settings
@@ -157,4 +159,7 @@ def solve_guide(
     part = with_margin(coarse.window(top, left, bottom + 1 - top, right + 1 - left), 0, coarse)
     if factor > 1:
         settings = replace(settings, r1=max(settings.r1 / factor, 0.5), r2=None)
+        # A fault acts as if it ran on for most of a cell, so coarse cells would lengthen it.
+        shorter = trim_tips(survey.breaks, 0.75 * (factor - 1) * Frame(area).unit)
+        survey = replace(survey, breaks=shorter)
     return solve_window(survey, part, coarse, settings, limits, progress)
