@@ -143,22 +143,20 @@ def complete(
     progress: Progress,
 ) -> Surface:
     """Solve for all the nodes that are not fixed."""
-    limits = None
+    limits, (low, high) = None, choices.ends
     if bounds is not None and choices.squeezes is not None:
         limits = Limits(*bounds, choices.squeezes)
-        fixed = fixed._replace(values=limits.stretch(fixed.nodes, fixed.values))
+        stretched = limits.stretch(fixed.nodes, fixed.values)
+        moved = stretched[np.abs(stretched - fixed.values) > 1e-9 * choices.extent]
+        low, high = moved.min(initial=low), moved.max(initial=high)
+        fixed = fixed._replace(values=stretched)
     # Known throws may rightly carry a block beyond the data's range.
     thrown = any(np.isfinite(item.throw) or has_depths(item) for item in layout.breaks)
     levelling = None
     if guide is not None:
         fixed, levelling = guide.pin(layout, fixed), guide.levelling
     elif choices.tension and math.isfinite(trend.fit) and not thrown:
-        reached = (
-            choices.ends
-            if limits is None
-            else (*choices.ends, fixed.values.min(), fixed.values.max())
-        )
-        levelling = Levelling.for_data(min(reached), max(reached), trend.fit)
+        levelling = Levelling.for_data(low, high, trend.fit)
     span = choices.span / layout.frame.unit
     method = Method(
         settings.energy == "thin-plate",
