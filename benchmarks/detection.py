@@ -175,7 +175,7 @@ def draw(
 
     figure = Figure(figsize=(9, 9), tight_layout=True)
     axes = figure.add_subplot(aspect=1, title=f"{name}: mapped in black, detected in red")
-    axes.scatter(*xy.T, c=z, s=6, alpha=0.5, linewidths=0)
+    axes.scatter(xy[:, 0], xy[:, 1], c=z, s=6, alpha=0.5, linewidths=0)
     for group, colour, width in ((mapped, "black", 0.7), (lines, "red", 1.5)):
         for line in group:
             axes.plot(*np.array(line.coords).T, color=colour, linewidth=width)

@@ -200,6 +200,8 @@ def report(job: Job, found: Detection, as_set: bool) -> None:
         job.info(
             tr("Faults found: {:,}. Largest throw: {:.4g}.").format(len(found.faults), largest)
         )
+    elif job.given(declare.FAULTS):
+        job.info(tr("No faults were found beyond the known ones. A lower σ0 shows fainter ones."))
     else:
         job.info(tr("No faults were found. A lower σ0 shows fainter ones."))
 

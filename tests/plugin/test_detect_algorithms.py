@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
+from faultgrid.faultgrid_plugin.core import sizing
 from plugin_helpers import (
     Log,
     line_layer,
@@ -113,6 +114,14 @@ def test_the_surface_breaks_at_known_and_detected_faults(run, picks):
     error = np.abs(surface.values - depth(surface.x, surface.y))
     clear = (np.abs(surface.x - 300) > 5) & (np.abs(surface.x - 700) > 5) & (surface.y < 700)
     assert result["CONVERGED"] and surface.values.max() <= 2058 and error[clear].max() < 0.3
+
+
+def test_a_large_surface_is_made_in_tiles(run, picks, monkeypatch):
+    whole = run("detectandgrid", INPUT=picks, PIXEL_SIZE=10, TENSION=0.1).raster()
+    monkeypatch.setattr(sizing, "one_piece_limit", lambda: 5000)
+    tiled = run("detectandgrid", INPUT=picks, PIXEL_SIZE=10, TENSION=0.1)
+    assert "in tiles" in tiled.log.text
+    assert tiled.raster().values == pytest.approx(whole.values, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["detect", "nextsamples", "detectandgrid"])

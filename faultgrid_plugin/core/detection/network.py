@@ -206,10 +206,10 @@ def _to_edge(
         facing = walls[walls[:, :2] @ heading > 1e-9]
         exits.append((-(facing @ np.r_[path[-1], 1]) / (facing[:, :2] @ heading)).min())
     hull, box = exits
-    onward = 0.3 * width
+    onward = 0.7 * width  # a fault runs on a little past its last clear gate
     if hull < _TO_EDGE[kind] * width:
         # A grid covers the box, and the surface would leak round a line that stopped just short.
-        onward = (box if box < hull + 2 * width else hull) + 0.01 * width
+        onward = (box if box < hull + 3.5 * width else hull) + 0.01 * width
     run = run_of(path)
     if onward > 0:
         return path[-1] + onward * heading, len(path)

@@ -50,7 +50,12 @@ class Profiler:
         smooth = [1.0, u, v, u * u, u * v, v * v, np.abs(across)]
         design = np.stack(np.broadcast_arrays(*smooth, shift, step, step * u), axis=-1)
         values = self._z[near] - self._z[near].mean(axis=1, keepdims=True)
-        raw, fit = _fit(np.delete(design, len(smooth) - 1, axis=-1), values)
+        uncreased = np.delete(design, len(smooth) - 1, axis=-1)
+        # An outlier's misfit would hide the difference between the widths.
+        misses = np.abs(uncreased @ _fit(uncreased, values)[1][..., None] - values[..., None])
+        misses = misses[..., 0].min(axis=0)
+        sound = self._firm[near] | (misses < 5 * np.quantile(misses, 0.75, axis=1, keepdims=True))
+        raw, fit = _fit(uncreased * sound[..., None], values * sound)
         # A wide ramp also soaks up what the quadratic misses, so it must fit clearly better.
         ramp = np.median(_WIDTHS[(raw <= 1.3 * raw.min(axis=0)).argmax(axis=0)])
         if ramp > max(_WIDEST / width, 0.3):

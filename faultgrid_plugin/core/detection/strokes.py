@@ -15,6 +15,7 @@ from .paths import at, norm, run_of, unit
 
 _BRIDGE = 2.0  # gate widths: forks closer than this are one crossing
 _GAP = 8.0  # gate widths: the longest stretch without gates that a fault is carried over
+_CREASE = 0.7  # of the flexure: the jump that a crease can show
 _PINCHED = 5  # gates: two widths
 _BEND = np.radians(40)  # the sharpest turn at which a fault is taken to carry on
 
@@ -143,7 +144,7 @@ def _trimmed(branch: Branch, xy: np.ndarray, flexure: np.ndarray) -> Branch:
     score = branch.score
     if np.quantile(score, 0.75) > 1.5 * SHARP:
         # A clean step often dies into a crease, which would carry the line on.
-        score = score * np.maximum(1 - flexure[branch.edges] / np.abs(branch.throw), 0)
+        score = score * np.maximum(1 - _CREASE * flexure[branch.edges] / np.abs(branch.throw), 0)
     clear = np.flatnonzero(score > 2 * enough)
     if branch.end < 0 or not len(clear):
         return branch
