@@ -135,6 +135,13 @@ def test_a_horizon_stays_below_the_one_above():
     assert grid.misfit < 0.3
 
 
+def test_data_on_a_curved_limit_are_accepted():
+    xy, spec = scatter(5000), square(cell=2)
+    grid = grid_points(xy, waves(xy), spec, lower=waves(nodes(spec)))
+    assert 0 <= (grid.values - waves(nodes(spec))).min()
+    assert np.abs(grid.values - waves(nodes(spec))).max() < 0.01 * np.ptp(waves(xy))
+
+
 def test_distant_limits_change_nothing():
     xy = scatter(50)
     free = grid_points(xy, waves(xy), square()).values

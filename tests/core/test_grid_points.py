@@ -31,12 +31,18 @@ def test_a_plane_comes_back_everywhere(cell, settings):
 def test_local_values_are_those_of_a_thin_plate_spline():
     rng = np.random.default_rng(1)
     offsets = (np.arange(8)[:, None] + 0.3) * np.exp(2j * np.pi * rng.random((8, 20)))
-    z = rng.normal(size=(8, 20))
+    z = np.sin(offsets.real / 3) + np.cos(offsets.imag / 4)
     expected = [
         RBFInterpolator(np.c_[o.real, o.imag], values)([[0, 0]])[0]
         for o, values in zip(offsets.T, z.T)
     ]
     np.testing.assert_allclose(local_values(offsets, z, z == z), expected, atol=1e-8)
+
+
+def test_an_unmapped_step_in_dense_data_makes_no_tall_spikes():
+    xy = scatter(20_000)
+    values = grid_points(xy, 100.0 * (xy[:, 0] + 0.3 * xy[:, 1] > 60), square()).values
+    assert -20 < values.min() < values.max() < 120
 
 
 def test_without_tension_it_matches_the_thin_plate_spline():
@@ -230,6 +236,7 @@ def test_progress_rises_to_one_and_can_cancel():
     [
         ({"xy": [], "z": []}, "no points"),
         ({"z": [np.nan] * 3}, "finite"),
+        ({"z": [1, 2, -1.797e308]}, "null code"),
         ({"z": [1, 2]}, "one z a row"),
         ({"z": ["a", "b", "c"]}, "numbers"),
         ({"faults": ["LINESTRING (0 0, 1 1)"]}, "shapely"),

@@ -133,25 +133,28 @@ def check_within(
 ) -> None:
     """Refuse data, at (n, 2) `cells`, that lie beyond a limit.
 
-    A limit is known only at nodes, so a point passes if it is within that of any node around it.
+    A limit is known only at nodes. Between them, a point may pass it by its variation nearby.
     """
     last = np.array([spec.columns - 1, spec.rows - 1])
-    within = ((cells >= 0) & (cells <= last)).all(axis=1)
-    (left, top), (right, bottom) = (
-        np.clip(corner, 0, last).astype(np.intp).T
-        for corner in (np.floor(cells + 1e-6), np.ceil(cells - 1e-6))
-    )
+    nearest = np.clip(np.rint(cells), 0, last).astype(np.intp)
     for limit, sign, words in ((lower, 1, "below the lower"), (upper, -1, "above the upper")):
-        around = np.array([limit[row, column] for row in (top, bottom) for column in (left, right)])
-        room = (sign * (z - around)).max(axis=0)
-        # Beyond the outer nodes, a limit that varies is not known at all. The slack is the
-        # rounding of a Float32 raster.
-        beyond = np.flatnonzero((within | (not any(limit.strides))) & (room < -2e-7 * np.abs(z)))
+        there = limit[nearest[:, 1], nearest[:, 0]]
+        # The slack is the rounding of a Float32 raster.
+        excess = sign * (there - z) - 2e-7 * np.abs(z)
+        beyond = np.flatnonzero(excess > 0)
+        if any(limit.strides):
+            steps = np.array(list(np.ndindex(3, 3))) - 1
+            column, row = np.clip(nearest[beyond, None] + steps, 0, last).T
+            variation = np.abs(limit[row, column] - there[beyond]).max(axis=0, initial=0)
+            away = np.abs(cells[beyond] - nearest[beyond]).max(axis=1, initial=0)
+            # Further out than the grid's edge, a limit that varies is not known at all.
+            allowed = np.where(away > 1e-6, variation, 0)
+            beyond = beyond[(excess[beyond] > allowed) & (away <= 0.5)]
         if len(beyond):
             first = beyond[0]
             x, y = spec.to_map(cells[first])
             raise FaultGridError(
                 f"{len(beyond)} value(s) lie {words} limit (first: {z[first]:g} at {x:.8g}, "
-                f"{y:.8g}, where the limit is {around[0, first]:g}). Move the limit or correct "
+                f"{y:.8g}, where the limit is {there[first]:g}). Move the limit or correct "
                 "the data."
             )

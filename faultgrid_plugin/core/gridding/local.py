@@ -13,6 +13,8 @@ import numpy as np
 _TWIN = 0.7
 # The slope across a line of sites is used unless it would multiply their errors by more than this.
 _GAIN = 3.0
+# As a share of the neighbours' range; a smooth crest half a cell from a site needs less.
+_RINGING = 0.1
 
 
 def local_values(
@@ -23,11 +25,29 @@ def local_values(
     `z` is measured from a trend, which supplies any slope that the neighbours leave open.
     """
     values = _spline(offsets, z, seen, gain) if len(z) > 2 else z[0].copy()
+    _restrain(values, offsets, z, seen)
     few = np.flatnonzero(seen.sum(axis=0) < 3)
     # Shepard's method where no plane is determined, as in the paper.
     weights = seen[:, few] / (np.abs(offsets[:, few]) ** 2 + 1e-24)
     values[few] = (weights * z[:, few]).sum(axis=0) / weights.sum(axis=0)
     return values
+
+
+def _restrain(values: np.ndarray, offsets: np.ndarray, z: np.ndarray, seen: np.ndarray) -> None:
+    """Stop the spline from ringing at an unmapped step or a bad pick, where it would make spikes.
+
+    A value may pass its neighbours' range by a little, or as far as their plane does.
+    """
+    z = np.where(seen, z, z[0])
+    low, high = z.min(axis=0), z.max(axis=0)
+    slack = _RINGING * (high - low)
+    out = np.flatnonzero((values < low - slack) | (values > high + slack))
+    terms = np.stack([seen[:, out], offsets.real[:, out], offsets.imag[:, out]], axis=-1)
+    terms = np.swapaxes(terms * seen[:, out, None], 0, 1)
+    if len(out):
+        plane = np.einsum("nk,kn->n", np.linalg.pinv(terms)[:, 0], z[:, out])
+        least, most = np.minimum(low[out], plane), np.maximum(high[out], plane)
+        values[out] = np.clip(values[out], least - slack[out], most + slack[out])
 
 
 def _spline(offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, gain: float) -> np.ndarray:

@@ -96,7 +96,7 @@ def surface_from_points(
         raise FaultGridError(f"No point lies within r1 ({settings.r1:g} cells) of a node. Use 0.5.")
     reach = reach_of(choices.tension, choices.span / layout.frame.unit)
     give = give_of(settings.smoothing, choices.spacing / layout.frame.unit, reach)
-    fixed = Fixed(nodes, values, weights / give if give else np.full(len(nodes), np.inf))
+    fixed = Fixed(nodes, values, weights / give if give > 1e-6 else np.full(len(nodes), np.inf))
     del sites, search, cells
     solving = progress.part(share, 1)
     return complete(layout, fixed, trend, choices, settings, bounds, guide, solving), home
@@ -116,6 +116,11 @@ def choose(
     span = max(sides.max(), 0.1 * max(frame.spec.shape))
     spacing = math.sqrt(sides.prod() / len(z))
     ends = float(z.min()), float(z.max())
+    if max(-ends[0], ends[1]) > 1e100:
+        raise FaultGridError(
+            f"The data hold {max(ends, key=abs):g}, which is too large to compute with. If it is "
+            "a null code, mark it as one."
+        )
     # Constant data still need a scale, which only has to dwarf their rounding.
     extent = max(ends[1] - ends[0], 1e-6 * abs(ends[0])) or 1.0
     trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension

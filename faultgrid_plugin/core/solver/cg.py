@@ -44,7 +44,8 @@ def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
 
     x = np.empty(size)
     x[:] = precondition.guess()
-    x[plate.held[~soft]] = plate.values[~soft]
+    firm = plate.stiffness > 100  # far stiffer than the plate, whose diagonal is about 20
+    x[plate.held[firm]] = plate.values[firm]
     r = np.zeros(size) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
     r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
     product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
