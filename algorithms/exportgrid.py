@@ -17,17 +17,17 @@ from qgis.core import (
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
-from ..faultgrid_plugin.core.raster import Grid, GridSpec
-from ..faultgrid_plugin.formats.grids import FORMATS, format_for, write_format
+from ..faultgrid_plugin.core.raster import GridSpec
+from ..faultgrid_plugin.formats.grids import FORMATS, format_for
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.exchange import chosen_crs
 from .shared.frame import Frame, Lattice, could_be_degrees
 from .shared.job import Job
 from .shared.parameters import CRS, INPUT, OUTPUT
+from .shared.raster_output import write_industry_grid
 from .shared.rasters import Raster, open_raster
 from .shared.resampling import Resampled
-from .shared.sidecars import write_crs_beside
 from .shared.text import tr
 
 FORMAT = "FORMAT"
@@ -55,8 +55,6 @@ class ExportGridAlgorithm(Algorithm):
             for kind in FORMATS.values()
             if kind.suffixes
         )
-        band = declare.band()
-        band.setFlags(band.flags() | band.Flag.FlagOptional)  # or qgis_process would demand it
         return [
             declare.raster(INPUT, tr("Raster"), tr("The surface to export.")),
             declare.choice(
@@ -71,7 +69,7 @@ class ExportGridAlgorithm(Algorithm):
                     "Without it, the raster's own. A raster with no CRS is taken to be in this one."
                 ),
             ),
-            band,
+            declare.band(),
             declare.described(
                 QgsProcessingParameterFileDestination(OUTPUT, tr("Grid file"), filters),
                 tr("Ends in .zmap, .irap, .gri (Irap binary), .cps, .grd (Surfer 7) or .asc."),
@@ -85,25 +83,21 @@ class ExportGridAlgorithm(Algorithm):
         own = raster.lattice.frame.crs
         crs = chosen_crs(job, own.isValid() or could_be_degrees(raster.lattice.bounds)) or own
         if raster.lattice.frame.angle or (own.isValid() and crs != own):
-            grid = _resampled(job, raster, crs)
+            lattice, values = _resampled(job, raster, crs)
         else:
-            west, dx, _, north, _, dy = raster.lattice.unflipped().geotransform
-            grid = Grid(raster.grid().values, GridSpec(west, north, dx, -dy, *raster.shape))
-        target = job.staged(Path(path))
-        job.warn(*filter(None, [write_format(target, grid, kind, job.progress.part(0.3, 0.99))]))
-        write_crs_beside(target, crs)
-        if kind is FORMATS["esri-ascii"] and crs.isValid():  # its readers look only for a .prj
-            wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI)
-            target.with_suffix(".prj").write_text(wkt, encoding="utf-8")
+            lattice, values = raster.lattice.labelled(crs), raster.grid().values
+        write_industry_grid(job, Path(path), kind, lattice, values, job.progress.part(0.3, 0.99))
         job.info(
             tr("{} was written, with {:,} columns and {:,} rows.").format(
-                kind.title, grid.spec.columns, grid.spec.rows
+                kind.title, *values.shape[::-1]
             )
         )
         return {OUTPUT: path}
 
 
-def _resampled(job: Job, raster: Raster, crs: QgsCoordinateReferenceSystem) -> Grid:
+def _resampled(
+    job: Job, raster: Raster, crs: QgsCoordinateReferenceSystem
+) -> tuple[Lattice, np.ndarray]:
     """Return the raster north-up in `crs`, on square pixels about as fine as its own."""
     source, box = raster.lattice, QgsRectangle(*raster.lattice.bounds)
     if source.frame.crs.isValid() and crs != source.frame.crs:
@@ -122,8 +116,9 @@ def _resampled(job: Job, raster: Raster, crs: QgsCoordinateReferenceSystem) -> G
     if spec.size > sizing.one_piece_limit():
         raise FaultGridError(tr("The raster is too large to resample in memory. Clip it first."))
     job.info(tr("The raster is resampled north-up, at a pixel size of {:g}.").format(cell))
-    view, values = Resampled(raster, Lattice.north_up(spec, Frame(crs))), np.empty(spec.shape)
+    lattice = Lattice.north_up(spec, Frame(crs))
+    view, values = Resampled(raster, lattice), np.empty(spec.shape)
     for row in range(0, spec.rows, _BAND):
         job.progress(0.3 * row / spec.rows)
         values[row : row + _BAND] = view[row : row + _BAND, :]
-    return Grid(values, spec)
+    return lattice, values

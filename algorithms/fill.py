@@ -23,6 +23,7 @@ INNER_ONLY = "INNER_ONLY"
 MASK = "MASK"
 
 _SAMPLE = 2048  # pixels a side that are searched for a null code
+_MEMORY_RATIO = 3  # to `grid`, at its worst: where known and unknown pixels are finely mixed
 
 
 class FillAlgorithm(Algorithm):
@@ -120,5 +121,6 @@ class FillAlgorithm(Algorithm):
             limits.kept_by(raster.encoding),
             lambda: fill_grid(raster[:, :], spec, **limits.whole(), **settings),
             lambda tile: fill_tiles(raster, spec, tile=tile, **limits.by_window(), **settings),
+            _MEMORY_RATIO,
         )
         return results

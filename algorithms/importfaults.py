@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessing
@@ -29,6 +29,8 @@ _POLYGONS = (None, True, False)  # by CLOSED's index
 
 
 class ImportFaultsAlgorithm(Algorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "faults"}
+
     def displayName(self) -> str:
         return tr("Import faults or contours")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -62,5 +61,4 @@ class ImportGridAlgorithm(Algorithm):
                 *values.shape[::-1], np.isnan(values).sum()
             )
         )
-        lattice = replace(lattice, frame=replace(lattice.frame, crs=crs))
-        return {OUTPUT: write_raster(job, OUTPUT, lattice, values)}
+        return {OUTPUT: write_raster(job, OUTPUT, lattice.labelled(crs), values)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterString
@@ -27,6 +27,8 @@ SHEET = "SHEET"
 
 
 class ImportPointsAlgorithm(Algorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "points"}
+
     def displayName(self) -> str:
         return tr("Import points")
 
@@ -54,7 +56,7 @@ class ImportPointsAlgorithm(Algorithm):
             name(X_FIELD, tr("X column"), column),
             name(Y_FIELD, tr("Y column"), column),
             name(SHEET, tr("Sheet"), tr("Without it, the first sheet that has X and Y columns.")),
-            *(option for option in declare.table_options() if option.name() == NULL_VALUE),
+            declare.null_value(),
             declare.vector_output(
                 OUTPUT, tr("Imported points"), tr("Points with the file's columns."), declare.POINTS
             ),
@@ -88,10 +90,5 @@ class ImportPointsAlgorithm(Algorithm):
         if not own.isValid() and in_degrees(x) and could_be_degrees(bounds):
             own = QgsCoordinateReferenceSystem("EPSG:4326")
         frame = Frame(imported_crs(job, own, bounds))
-        columns = {_field_name(name): columns[name] for name in table.names if name in columns}
+        columns = {name: columns[name] for name in table.names if name in columns}
         return {OUTPUT: write_points(job, OUTPUT, frame, xyz, columns)}
-
-
-def _field_name(name: str) -> str:
-    """A GeoPackage keeps "geom" for its geometry."""
-    return f"{name}_" if name.lower() == "geom" else name

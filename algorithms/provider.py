@@ -2,15 +2,42 @@
 
 from __future__ import annotations
 
-import pkgutil
-from importlib import import_module
-from pathlib import Path
-
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .shared.base import ICON, Algorithm
+from .contour import ContourAlgorithm
+from .detect import DetectAlgorithm
+from .detectandgrid import DetectAndGridAlgorithm
+from .exportgrid import ExportGridAlgorithm
+from .fill import FillAlgorithm
+from .grid import GridAlgorithm
+from .importfaults import ImportFaultsAlgorithm
+from .importgrid import ImportGridAlgorithm
+from .importpoints import ImportPointsAlgorithm
+from .nextsamples import NextSamplesAlgorithm
+from .shared.base import ICON
 from .shared.raster_output import MORE_EXTENSIONS
+from .shepard import ShepardAlgorithm
+from .throw import ThrowAlgorithm
+from .validate import ValidateAlgorithm
+from .wells import WellsAlgorithm
+
+ALGORITHMS = (
+    ContourAlgorithm,
+    DetectAlgorithm,
+    DetectAndGridAlgorithm,
+    ExportGridAlgorithm,
+    FillAlgorithm,
+    GridAlgorithm,
+    ImportFaultsAlgorithm,
+    ImportGridAlgorithm,
+    ImportPointsAlgorithm,
+    NextSamplesAlgorithm,
+    ShepardAlgorithm,
+    ThrowAlgorithm,
+    ValidateAlgorithm,
+    WellsAlgorithm,
+)
 
 
 class FaultGridProvider(QgsProcessingProvider):
@@ -33,9 +60,5 @@ class FaultGridProvider(QgsProcessingProvider):
         return usual + [name for name in MORE_EXTENSIONS if name not in usual]
 
     def loadAlgorithms(self) -> None:
-        for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
-            module = import_module(f".{found.name}", __package__)
-            for item in vars(module).values():
-                defined_here = isinstance(item, type) and item.__module__ == module.__name__
-                if defined_here and issubclass(item, Algorithm):
-                    self.addAlgorithm(item())
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsExpression,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsHashedLineSymbolLayer,
@@ -146,7 +147,10 @@ def _contours(layer: Any) -> None:
 
 
 def _faults(layer: Any, in_pieces: bool = False) -> None:
-    """Black lines, with ticks on the lower side if the layer gives it."""
+    """Black lines, with ticks on the lower side if the layer gives it; or shaded polygons."""
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        look = {"color": "0,0,0,110", "outline_color": "black", "outline_width": "0.3"}
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(look)))
     if layer.geometryType() != QgsWkbTypes.GeometryType.LineGeometry:
         return
     symbol = _line("black", 0.6)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -240,7 +239,7 @@ def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
     if same_crs and not (job.given(EXTENT) or job.given(PIXEL_SIZE)):
         lattice, depths = raster.lattice, raster.grid().values
         if not theirs.isValid():
-            lattice = replace(lattice, frame=replace(lattice.frame, crs=ours))
+            lattice = lattice.labelled(ours)
     else:
         lattice = _lattice(job, logs, 1)
         depths = Resampled(raster, lattice)[:, :]

@@ -101,7 +101,7 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(
                 tr("The machine ran out of memory. Raise the pixel size, or use a smaller extent.")
             ) from None
-        self._style_when_loaded(results, context)
+        self._style_when_loaded({**results, **job.loaded_as}, context)
         return results
 
     def _check_destinations(self, job: Job) -> None:
@@ -120,10 +120,10 @@ class Algorithm(QgsProcessingAlgorithm):
                     tr('Two outputs are both "{}". Give each its own name.').format(place[0])
                 )
 
-    def _style_when_loaded(self, results: dict[str, Any], context: QgsProcessingContext) -> None:
+    def _style_when_loaded(self, sources: dict[str, Any], context: QgsProcessingContext) -> None:
         for name, style in self.STYLES.items():
-            if results.get(name) and context.willLoadLayerOnCompletion(results[name]):
-                details = context.layerToLoadOnCompletionDetails(results[name])
+            if sources.get(name) and context.willLoadLayerOnCompletion(sources[name]):
+                details = context.layerToLoadOnCompletionDetails(sources[name])
                 details.setPostProcessor(_Styler(style))
 
 

@@ -1,4 +1,4 @@
-"""What the import and export algorithms share: a file as INPUT, and the CRS to give it."""
+"""Data that may record no CRS: a file as INPUT, and the CRS that the user gives it."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ def input_path(job: Job) -> str:
 
 def chosen_crs(job: Job, degrees_fit: bool = True) -> QgsCoordinateReferenceSystem | None:
     """Return the CRS parameter, or None if it was left blank."""
+    if not job.given(CRS):
+        return None
     crs = job.algorithm.parameterAsCrs(job.parameters, CRS, job.context)
     if not crs.isValid():
         if isinstance(job.value(CRS), str):

@@ -127,6 +127,10 @@ class Lattice:
         """(xmin, ymin, xmax, ymax) on the map."""
         return bounds_of(self.frame.to_map(_corners(self.spec.bounds)))
 
+    def labelled(self, crs: QgsCoordinateReferenceSystem) -> Lattice:
+        """Return the same pixels, said to be in `crs`. Nothing moves."""
+        return replace(self, frame=replace(self.frame, crs=crs))
+
     def unflipped(self) -> Lattice:
         """Return the same unrotated pixels, stored from the north-west corner."""
         x, dx, _, y, _, dy = self.geotransform

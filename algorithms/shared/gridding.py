@@ -74,8 +74,9 @@ def _fault_options() -> list[Any]:
             tr("Fault throw field"),
             tr(
                 "Each fault's known throw: the value on the right of the line's direction, less "
-                "that on its left. A block with little data then follows its neighbour at that "
-                "offset. Leave it NULL where unknown. Fault polygons with Z need none."
+                "that on its left; for a thin polygon, its east flank less its west. A block with "
+                "little data then follows its neighbour at that offset. Leave it NULL where "
+                "unknown. Fault polygons with Z need none."
             ),
             FAULTS,
             advanced=True,
@@ -162,7 +163,10 @@ def _blanking_options() -> list[Any]:
         declare.flag(
             BLANK_FAULTS,
             tr("Blank inside fault polygons"),
-            tr("Leaves fault polygons as NoData. Otherwise they are filled as ramps."),
+            tr(
+                "Leaves fault polygons as NoData. Otherwise they are filled as ramps, except that "
+                "a wide one (under about 4:1) with data inside is a fault block, not a ramp."
+            ),
             advanced=True,
         ),
         declare.flag(

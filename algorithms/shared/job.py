@@ -55,6 +55,7 @@ class Job:
         self.progress = Progress(self._report)
         self.inputs = ExitStack()  # closed before outputs move: Windows replaces no open file
         self.sources: dict[str, Any] = {}  # kept by `sources.open_source`
+        self.loaded_as: dict[str, str] = {}  # by output, as given to `load_as`
         self._outputs = outputs
         self._destinations: dict[str, str] = {}
         self._staged: dict[Path, Path] = {}
@@ -134,6 +135,7 @@ class Job:
 
     def load_as(self, name: str, source: str) -> str:
         """Have QGIS load `source`, such as one layer of a file, for an output; return it."""
+        self.loaded_as[name] = source
         waiting = self.context.layersToLoadOnCompletion()
         if source != self.destination(name) and self.destination(name) in waiting:
             waiting[source] = waiting.pop(self.destination(name))

@@ -35,10 +35,8 @@ def surface() -> Any:
 
 def surface_options() -> list[Any]:
     """Declare BAND, MORE_FAULTS and SNAP_DISTANCE, which go with `surface`."""
-    band = declare.band()
-    band.setFlags(band.flags() | band.Flag.FlagOptional)  # else QGIS ignores its default
     return [
-        band,
+        declare.band(),
         more_faults(),
         declare.distance(
             SNAP_DISTANCE,

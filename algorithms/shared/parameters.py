@@ -130,7 +130,8 @@ def raster(
 
 def band() -> Any:
     """Declare BAND, which `rasters.open_raster` reads for INPUT."""
-    parameter = QgsProcessingParameterBand(BAND, tr("Band"), 1, INPUT)
+    # Unless it is optional, QGIS ignores its default and demands a value.
+    parameter = QgsProcessingParameterBand(BAND, tr("Band"), 1, INPUT, optional=True)
     return described(parameter, tr("The band to use, where there are several."), advanced=True)
 
 
@@ -215,7 +216,8 @@ def faults(label: str | None = None, *, optional: bool = True) -> Any:
         label or tr("Faults"),
         tr(
             "Lines or polygons at which the surface breaks, in any CRS. Surfer BLN, Irap/RMS, "
-            "ZMAP+ and GMT files can be given as they are."
+            "ZMAP+ and GMT files can be given as they are. A polygon is the gap of a fault, "
+            "unless it is wide (under about 4:1) and holds data: then it is a fault block."
         ),
         [LINES, POLYGONS],
         optional=optional,

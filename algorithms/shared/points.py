@@ -15,10 +15,11 @@ from ...faultgrid_plugin.core.geometry import paths_of, single_parts
 from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.formats import columns
 from ...faultgrid_plugin.formats.points import table_points
+from .exchange import chosen_crs
 from .frame import Frame, could_be_degrees
 from .geometry import Geometries, bounds_of
 from .job import Job
-from .parameters import CRS, INPUT, NULL_VALUE, X_FIELD, Y_FIELD, Z_FIELD
+from .parameters import INPUT, NULL_VALUE, X_FIELD, Y_FIELD, Z_FIELD
 from .shapes import borrowed_crs
 from .sources import Source, open_source
 from .text import tr
@@ -185,23 +186,12 @@ def _heights(shape: Any) -> np.ndarray:
 def _crs(
     job: Job, source: Source, bounds: Sequence[float], in_degrees: bool
 ) -> QgsCoordinateReferenceSystem:
-    if job.given(CRS):
-        chosen = job.algorithm.parameterAsCrs(job.parameters, CRS, job.context)
-        if source.crs.isValid() and source.geometries is not None:
-            if chosen.isValid() and chosen != source.crs:
-                job.warn(
-                    tr("INPUT has a CRS of its own, which was used in place of the one given.")
-                )
-        elif chosen.isGeographic() and not could_be_degrees(bounds):
-            raise FaultGridError(
-                tr("The CRS given is in degrees, but the data are not. Choose their projected CRS.")
-            )
-        elif chosen.isValid():
-            return chosen
-        elif isinstance(job.value(CRS), str):
-            raise FaultGridError(
-                tr('CRS "{}" is not known. Give one such as EPSG:32631.').format(job.value(CRS))
-            )
+    has_own = source.crs.isValid() and source.geometries is not None
+    chosen = chosen_crs(job, has_own or could_be_degrees(bounds))
+    if chosen is not None and not has_own:
+        return chosen
+    if chosen is not None and chosen != source.crs:
+        job.warn(tr("INPUT has a CRS of its own, which was used in place of the one given."))
     if source.crs.isValid():
         return source.crs
     crs = borrowed_crs(job, bounds)

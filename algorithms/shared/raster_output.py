@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsRasterFileWriter
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRasterFileWriter
 
 from ...faultgrid_plugin.core import sizing
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.core.raster import Grid, GridSpec
-from ...faultgrid_plugin.formats.grids import FORMATS, write_format
+from ...faultgrid_plugin.formats.grids import FORMATS, GridFormat, write_format
 from . import geopackage
 from .frame import Lattice
 from .gdal_errors import gdal_failures
@@ -63,6 +64,20 @@ def write_tiles(
     return _write(job, name, lattice, blocks(), [""], encoding)
 
 
+def write_industry_grid(
+    job: Job, path: Path, kind: GridFormat, lattice: Lattice, values: np.ndarray, progress: Progress
+) -> None:
+    """Write an unrotated lattice in one of `FORMATS`, with its CRS in a file beside it."""
+    west, dx, _, north, _, dy = lattice.unflipped().geotransform
+    grid = Grid(values, GridSpec(west, north, dx, -dy, *values.shape))
+    target, crs = job.staged(path), lattice.frame.crs
+    job.warn(*filter(None, [write_format(target, grid, kind, progress)]))
+    write_crs_beside(target, crs)
+    if kind is FORMATS["esri-ascii"] and crs.isValid():  # its readers look only for a .prj
+        wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI)
+        target.with_suffix(".prj").write_text(wkt, encoding="utf-8")
+
+
 def _driver(path: Path) -> Any:
     extension = path.suffix[1:].lower()
     name = _DRIVERS.get(extension) or QgsRasterFileWriter.driverForExtension(extension)
@@ -94,7 +109,7 @@ def _write(
     if lattice.frame.angle:
         raise FaultGridError(tr("The raster is rotated. Save it as a .tif, which can record that."))
     if path.suffix.lower() in _INDUSTRY:
-        _write_industry(job, path, lattice, blocks, names)
+        _write_industry(job, name, lattice, blocks, names)
         return job.destination(name)
 
     driver, target = _driver(path), job.staged(path)
@@ -115,8 +130,9 @@ def _write(
 
 
 def _write_industry(
-    job: Job, path: Path, lattice: Lattice, blocks: Iterable[Block], names: Sequence[str]
+    job: Job, name: str, lattice: Lattice, blocks: Iterable[Block], names: Sequence[str]
 ) -> None:
+    path = Path(job.destination(name))
     if len(names) > 1 or lattice.spec.size > sizing.one_piece_limit():
         raise FaultGridError(
             tr('"{}" can hold only one band that fits in memory. Save as .tif.').format(path.name)
@@ -124,11 +140,16 @@ def _write_industry(
     values = np.full(lattice.spec.shape, np.nan)
     for _, row, column, block in blocks:
         values[row : row + block.shape[0], column : column + block.shape[1]] = block
-    west, dx, _, north, _, dy = lattice.unflipped().geotransform
-    grid = Grid(values, GridSpec(west, north, dx, -dy, *values.shape))
-    kind, target = _INDUSTRY[path.suffix.lower()], job.staged(path)
-    job.warn(*filter(None, [write_format(target, grid, kind, job.progress.part(0, 0))]))
-    write_crs_beside(target, lattice.frame.crs)
+    write_industry_grid(
+        job, path, _INDUSTRY[path.suffix.lower()], lattice, values, job.progress.part(0, 0)
+    )
+    if job.context.willLoadLayerOnCompletion(job.destination(name)):
+        # GDAL, and so QGIS, reads ZMAP+ up to half a pixel out, and Irap and CPS-3 not at all.
+        copy = Path(QgsProcessingUtils.generateTempFilename(f"{path.stem}.tif"))
+        encoding = Encoding.for_values(values)
+        write_geotiff(job, copy, copy, lattice, [(1, 0, 0, values)], names, encoding)
+        job.load_as(name, str(copy))
+        job.info(tr('The map shows a temporary copy. Reopen the file with "Import grid".'))
 
 
 def _convert(job: Job, path: Path, draft: Path, target: Path, driver: Any) -> str | None:

@@ -41,20 +41,23 @@ def solve_and_write(
     encoding: Encoding,
     one_piece: Callable[[], Grid],
     tiles: Callable[[int], Iterable[Grid]],
+    memory_ratio: int = 1,
 ) -> tuple[dict[str, Any], Grid]:
     """Return the values of `solver_outputs`, and the figures of the whole as an empty `Grid`.
 
-    `tiles` is given the side of a tile, in pixels.
+    `tiles` is given the side of a tile, in pixels. `memory_ratio` is the most memory that a
+    node may take, as a multiple of what it takes in `grid`.
     """
+    limit = sizing.one_piece_limit() // memory_ratio
     seen: list[Grid] = []
     is_blank = True
 
     def pieces() -> Iterator[Grid]:
         nonlocal is_blank
-        tiled = lattice.spec.size > sizing.one_piece_limit()
+        tiled = lattice.spec.size > limit
         if tiled:
             job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
-        for piece in tiles(_tile_side()) if tiled else [one_piece()]:
+        for piece in tiles(_tile_side(limit)) if tiled else [one_piece()]:
             job.warn(*piece.warnings)
             is_blank = is_blank and bool(np.isnan(piece.values).all())
             seen.append(replace(piece, values=np.empty((0, 0))))
@@ -77,7 +80,7 @@ def solve_and_write(
     return {OUTPUT: output, ITERATIONS: summary.iterations, CONVERGED: summary.converged}, summary
 
 
-def _tile_side() -> int:
+def _tile_side(limit: int) -> int:
     """Return a side of whole GeoTIFF blocks that leaves memory for the tile's overlap."""
-    blocks = math.isqrt(sizing.one_piece_limit() // 4) // BLOCK
+    blocks = math.isqrt(limit // 4) // BLOCK
     return min(max(blocks, 1) * BLOCK, _LARGEST_TILE)

@@ -191,8 +191,7 @@ def _write_file(
     source = job.destination(name)
     if options.driverName == "GPKG":
         options.layerName = table = geopackage.free_name(target, table, raster=False)
-        if fields.lookupField("fid") >= 0:
-            options.layerOptions = ["FID=feature_number"]  # the user's own need not be unique
+        options.layerOptions = _own_columns(fields)
         if target.exists():
             actions = QgsVectorFileWriter.ActionOnExistingFile
             options.actionOnExistingFile = actions.CreateOrOverwriteLayer
@@ -215,6 +214,16 @@ def _write_file(
         if count:
             _check_count(path, target, options.layerName, count)
     return job.load_as(name, source)
+
+
+def _own_columns(fields: QgsFields) -> list[str]:
+    """Name a GeoPackage's key and geometry columns so that they clash with no field."""
+    taken, options = {name.lower() for name in fields.names()}, []
+    for option, column in (("FID", "fid"), ("GEOMETRY_NAME", "geom")):
+        while column in taken:
+            column += "_"
+        options.append(f"{option}={column}")
+    return options
 
 
 def _save(
@@ -262,5 +271,5 @@ def _check_count(path: Path, target: Path, table: str, count: int) -> None:
         layer = dataset and dataset.GetLayer(table or 0)
         found = -1 if layer is None else layer.GetFeatureCount()
         del layer, dataset
-    if found != count:
+    if found < count:  # a spreadsheet of text is read back with its header as a row
         raise cannot_write(path, tr("only part of it was written"))

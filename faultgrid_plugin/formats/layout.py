@@ -78,7 +78,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
     """Work out the layout from a file's first lines."""
     sample = _sample(lines)
     if not sample:
-        raise FaultGridError("It has no rows. Export it again with its data.")
+        raise FaultGridError("It is empty: it has no rows. Export it again with its data.")
     if delimiter is None and (exported := _exported_layout(sample)):
         return exported
     delimiter = delimiter or _find_delimiter([line for _, line in sample])

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..core.errors import FaultGridError
 from ..core.progress import Callback
-from .columns import find_xy, find_z, means_z, null_warning, skipped_message, without_nulls
+from .columns import find_xy, find_z, listed, means_z, null_warning, skipped_message, without_nulls
 from .table import Table, read_table
 from .text import FilePath
 
 IRAP_BREAK = 999.0  # a row of these ends a line in Irap and RMS files
+_SHOWN = 8  # cells of a row, in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,14 @@ def table_points(
 def xy_columns(table: Table, x_field: str | None, y_field: str | None) -> tuple[str, str]:
     """Return a table's X and Y columns."""
     if not len(table):
-        raise FaultGridError("The table has a header but no rows. Export it again with its data.")
-    return find_xy(table.names, *(name and table.find(name) for name in (x_field, y_field)))
+        raise FaultGridError("The table is empty: a header and no rows. Export it with its data.")
+    chosen = [name and table.find(name) for name in (x_field, y_field)]
+    try:
+        return find_xy(table.names, *chosen)
+    except FaultGridError as error:
+        # Where there is no header, the names alone do not show which column is which.
+        cells = listed([table.cell(name, 0) for name in table.names[:_SHOWN]])
+        raise FaultGridError(f"{error} Row {table.row_number(0)} starts: {cells}.") from None
 
 
 def z_column(table: Table, x: str, y: str, z_field: str | None) -> str:

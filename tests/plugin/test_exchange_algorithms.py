@@ -32,7 +32,11 @@ def saved(path, text, encoding="utf-8"):
 
 def features(result):
     return [
-        (f.geometry().asWkt(3).replace(" (", "("), *(None if v == QVariant() else v for v in f))
+        # QGIS 3.22 writes "PointZ (", and 3.40 "Point Z (".
+        (
+            f.geometry().asWkt(3).replace(" (", "(").replace(" Z", "Z"),
+            *(None if v == QVariant() else v for v in f),
+        )
         for f in result.layer().getFeatures()
     ]
 

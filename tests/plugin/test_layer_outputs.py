@@ -79,3 +79,20 @@ def test_a_dxf_takes_the_geometry_alone(run, picks, tmp_path):
     result = run("importpoints", **picks, OUTPUT=tmp_path / "a.dxf")
     assert len(list(result.layer().getFeatures())) == 2000
     assert "holds no fields" in result.log.text
+
+
+def test_a_workbook_of_text_alone_is_written(run, tmp_path):
+    path = tmp_path / "f.bln"
+    path.write_text('2,1,"north"\n0,0\n5,5\n2,1,"south"\n0,9\n5,9\n')
+    layer = run("importfaults", INPUT=path, OUTPUT=tmp_path / "a.xlsx").layer()
+    assert [feature[0] for feature in layer.getFeatures()][-2:] == ["north", "south"]
+
+
+@pytest.mark.parametrize("field", ["geom", "GEOM", "fid"])
+def test_a_field_may_have_the_name_of_a_geopackage_column(run, tmp_path, field):
+    path = write_csv(tmp_path / "p.csv", x=[1, 2], y=[3, 4], z=[5, 6], **{field: ["a", "a"]})
+    features = list(run("importpoints", INPUT=path).layer().getFeatures())
+    assert [(each[field], each.geometry().asPoint().x()) for each in features] == [
+        ("a", 1),
+        ("a", 2),
+    ]

@@ -47,18 +47,6 @@ def test_the_ramp_grows_lighter_upwards(tmp_path, style, way):
     assert (way * np.diff(grey_picture(layer)[100, 5::10]) > 0).all()
 
 
-def test_results_load_styled_from_the_toolbox(run, project, tmp_path):
-    from processing.gui.Postprocessing import handleAlgorithmResults  # on the path once QGIS runs
-
-    output = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
-    result = run("contour", INPUT=write_raster(tmp_path / "ramp.tif", RAMP), OUTPUT=output)
-    algorithm = QgsApplication.processingRegistry().algorithmById("faultgrid:contour")
-    assert handleAlgorithmResults(algorithm, result.context, Log())
-    (layer,) = project.mapLayers().values()
-    assert layer.labelsEnabled()
-    assert layer.renderer().type() == "RuleRenderer"
-
-
 def test_every_style_that_an_algorithm_names_exists():
     provider = QgsApplication.processingRegistry().providerById("faultgrid")
     named = {style for algorithm in provider.algorithms() for style in algorithm.STYLES.values()}
@@ -76,3 +64,44 @@ def test_a_result_with_no_crs_is_given_none(run, tmp_path):
     layer = run("contour", INPUT=write_raster(tmp_path / "ramp.tif", RAMP, crs=None)).layer()
     styling.apply(layer, "contours")
     assert not layer.crs().isValid()
+
+
+def loaded(run, project, name, file, **settings):
+    """Run as the toolbox does, and return the layer that it adds to the project."""
+    from processing.gui.Postprocessing import handleAlgorithmResults  # on the path once QGIS runs
+
+    result = run(name, OUTPUT=QgsProcessingOutputLayerDefinition(str(file), project), **settings)
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"faultgrid:{name}")
+    assert handleAlgorithmResults(algorithm, result.context, Log())
+    (layer,) = project.mapLayers().values()
+    return layer
+
+
+def test_results_load_styled_from_the_toolbox(run, project, tmp_path):
+    ramp = write_raster(tmp_path / "ramp.tif", RAMP)
+    layer = loaded(run, project, "contour", "TEMPORARY_OUTPUT", INPUT=ramp)
+    assert layer.labelsEnabled()
+    assert layer.renderer().type() == "RuleRenderer"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("importpoints", "x,y,z\n1,2,3\n"),
+        ("importfaults", "2,1\n0,0\n5,5\n"),
+        ("importfaults", "4,1\n0,0\n5,5\n5,0\n0,0\n"),
+    ],
+)
+def test_imports_load_in_black(run, project, tmp_path, name, text):
+    (tmp_path / "in.txt").write_text(text)
+    layer = loaded(run, project, name, "TEMPORARY_OUTPUT", INPUT=tmp_path / "in.txt")
+    assert layer.renderer().symbol().color().value() <= 40
+
+
+@pytest.mark.parametrize("ending", ["zmap", "irap", "gri", "cps", "grd"])
+def test_an_industry_grid_loads_styled_and_in_its_place(run, project, tmp_path, ending):
+    file = tmp_path / f"out.{ending}"
+    layer = loaded(run, project, "fill", file, INPUT=write_raster(tmp_path / "ramp.tif", RAMP))
+    assert layer.extent() == QgsRectangle(0, 0, 200, 200)
+    assert layer.renderer().type() == "singlebandpseudocolor"
+    assert file.is_file()

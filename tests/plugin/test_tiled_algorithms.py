@@ -15,7 +15,7 @@ def folded(x, y):
 def shrink_memory(monkeypatch):
     from faultgrid.faultgrid_plugin.core import sizing
 
-    return lambda: monkeypatch.setattr(sizing, "one_piece_limit", lambda: 200_000)
+    return lambda limit=200_000: monkeypatch.setattr(sizing, "one_piece_limit", lambda: limit)
 
 
 def test_grid_in_tiles_matches_one_piece(run, tmp_path, shrink_memory):
@@ -37,7 +37,7 @@ def test_fill_in_tiles_keeps_known_pixels_of_a_south_up_raster(run, tmp_path, sh
     x, y = np.meshgrid(np.arange(1, 1000, 2) + 0.5, np.arange(1, 900, 2))
     truth, hole = folded(x, y).astype("f4"), (abs(x - 500) < 30) & (abs(y - 400) < 300)
     path = write_raster(tmp_path / "in.tif", np.where(hole, np.nan, truth), (0.5, 2, 0, 0, 0, 2))
-    shrink_memory()
+    shrink_memory(2 * truth.size)  # enough for `grid`, but filling can take three times as much
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         run("fill", INPUT=path, log=Log(cancel_at=70))
     assert list(tmp_path.iterdir()) == [path]
