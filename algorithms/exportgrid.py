@@ -62,6 +62,7 @@ class ExportGridAlgorithm(Algorithm):
                 tr("Format"),
                 tr("Needed for the older Surfer formats, or for a name with another ending."),
                 [tr("By the file name's ending"), *(kind.title for kind in FORMATS.values())],
+                names=["auto", *FORMATS],
             ),
             declare.described(
                 QgsProcessingParameterCrs(CRS, tr("CRS to export in"), optional=True),

@@ -14,7 +14,7 @@ from ..faultgrid_plugin.core.geometry import paths_of, single_parts
 from ..faultgrid_plugin.formats.lines import read_lines
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.exchange import file_and_crs, imported_crs, input_path
+from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
 from .shared.frame import Frame, real_crs
 from .shared.geometry import bounds_of
 from .shared.job import Job
@@ -65,6 +65,7 @@ class ImportFaultsAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         path, polygons = input_path(job), _POLYGONS[job.choice(CLOSED)]
+        refuse_layer_file(path)
         found = read_lines(path, polygons, job.progress.part(0, 0.5))
         job.warn(*found.warnings)
         shapes, kind = _of_one_kind(job, found.shapes, polygons)

@@ -14,7 +14,7 @@ from ..faultgrid_plugin.formats.table import read_table
 from ..faultgrid_plugin.formats.text import encoding_notes, reading
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.exchange import file_and_crs, imported_crs, input_path
+from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
 from .shared.frame import Frame, could_be_degrees
 from .shared.geometry import bounds_of
 from .shared.job import Job
@@ -64,6 +64,7 @@ class ImportPointsAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         path, null = input_path(job), job.number(NULL_VALUE)
+        refuse_layer_file(path)
         table = read_table(path, job.progress.part(0, 0.3), sheet=job.text(SHEET))
         x, y = xy_columns(table, job.text(X_FIELD), job.text(Y_FIELD))
         try:

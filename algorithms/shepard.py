@@ -68,6 +68,7 @@ class ShepardAlgorithm(Algorithm):
                     tr("One step term (NFF1)"),
                     tr("Three step terms (NFF2)"),
                 ],
+                names=METHODS,
                 advanced=True,
             ),
             declare.number(

@@ -82,6 +82,8 @@ class ValidateAlgorithm(Algorithm):
                     "no_faults (the residual without faults), fold and suspect."
                 ),
                 declare.POINTS,
+                optional=True,
+                offered=True,
             ),
             declare.described(report, tr("One HTML file that needs nothing else to be read.")),
             QgsProcessingOutputNumber(RMSE, tr("RMS error at held-out data")),

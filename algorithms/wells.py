@@ -105,6 +105,7 @@ class WellsAlgorithm(Algorithm):
                 tr("Method"),
                 tr("Levesley's iteration needs vertical wells, far apart. GMRES takes any wells."),
                 [tr("Automatic"), tr("Levesley's iteration"), tr("Preconditioned GMRES")],
+                names=METHODS,
                 advanced=True,
             ),
             declare.flag(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ _OPENING = """\
 # Parameters
 
 Every algorithm of the Processing provider `faultgrid`, with the names that `qgis_process`, models
-and `processing.run` use. A list takes the option's number. An extent is
-`xmin,xmax,ymin,ymax [EPSG:n]`. Distances are in the input's map units; in a geographic CRS they
-are degrees of latitude. Parameters marked * are under "Advanced".
+and `processing.run` use. A list takes the option's number or, where one is shown, its name. An
+extent is `xmin,xmax,ymin,ymax [EPSG:n]`. Distances are in the input's map units; in a geographic
+CRS they are degrees of latitude. Parameters marked * are under "Advanced".
 
 `/usr/bin/python3 scripts/parameter_reference.py` writes this page from the algorithms' help.
 """
@@ -40,6 +41,12 @@ def _default(parameter: Any) -> str:
     return "" if parameter.flags() & parameter.Flag.FlagOptional else "required"
 
 
+def _options(parameter: Any) -> list[str]:
+    names = [f" or `{name}`" for name in parameter.metadata().get("option_names") or ()]
+    pairs = zip_longest(names, parameter.options(), fillvalue="")
+    return [f"{number}{name}: {text}" for number, (name, text) in enumerate(pairs)]
+
+
 def _row(*cells: str) -> str:
     return "| " + " | ".join(" ".join(cell.replace("|", r"\|").split()) for cell in cells) + " |"
 
@@ -51,8 +58,7 @@ def _section(algorithm: Any) -> list[str]:
     for parameter in algorithm.parameterDefinitions():
         meaning = f"**{parameter.description()}.** {parameter.help()}"
         if parameter.type() == "enum":
-            options = (f"{number}: {text}" for number, text in enumerate(parameter.options()))
-            meaning += f" ({'; '.join(options)})"
+            meaning += f" ({'; '.join(_options(parameter))})"
         mark = " *" if parameter.flags() & parameter.Flag.FlagAdvanced else ""
         kind = _KINDS.get(parameter.type(), parameter.type())
         lines.append(_row(f"`{parameter.name()}`{mark}", kind, _default(parameter), meaning))

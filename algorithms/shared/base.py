@@ -21,7 +21,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...faultgrid_plugin.core.errors import FaultGridError
 from .. import styling
 from .job import CancelledError, Job, is_blank
-from .parameters import HUGE, LOWER, UPPER
+from .parameters import HUGE, LOWER, UPPER, option_names
 from .raster_output import check_raster_destination
 from .staging import check_writable
 from .text import tr
@@ -75,6 +75,8 @@ class Algorithm(QgsProcessingAlgorithm):
             value = definition.defaultValue() if is_blank(value) else value
             is_layer = definition.type() in ("source", "raster") and isinstance(value, str)
             if name in (LOWER, UPPER) or (is_layer and os.path.isfile(str(value))):
+                continue
+            if isinstance(value, str) and value in option_names(definition):
                 continue
             if not definition.checkValueIsAcceptable(value, context):
                 return False, _refusal(definition, value)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingParameterCrs,
@@ -12,10 +13,14 @@ from qgis.core import (
 )
 
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.formats.kinds import file_kind
 from .frame import could_be_degrees
 from .job import Job
 from .parameters import CRS, INPUT, described
+from .sources import driver_of
 from .text import tr
+
+_READ_OR_DAMAGED = (None, "GeoJSON", "CSV", "XLSX", "OGR_GMT")  # for `formats` to judge
 
 
 def file_and_crs(label: str, text: str) -> list[Any]:
@@ -35,6 +40,16 @@ def file_and_crs(label: str, text: str) -> list[Any]:
 def input_path(job: Job) -> str:
     """Return the file that INPUT names."""
     return str(job.algorithm.parameterAsFile(job.parameters, INPUT, job.context))
+
+
+def refuse_layer_file(path: str) -> None:
+    """Refuse a GeoPackage, a shapefile or the like, of which an import would only lose fields."""
+    if file_kind(path) == "other" and driver_of(path, gdal.OF_VECTOR) not in _READ_OR_DAMAGED:
+        raise FaultGridError(
+            tr(
+                '"{}" needs no import. Open it in QGIS, or give it straight to any algorithm.'
+            ).format(path)
+        )
 
 
 def chosen_crs(job: Job, degrees_fit: bool = True) -> QgsCoordinateReferenceSystem | None:

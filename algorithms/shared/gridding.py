@@ -140,6 +140,7 @@ def _surface_options() -> list[Any]:
             tr("Bending energy"),
             tr("Thin plate bends alike in every direction. Along the axes is Arge and Floater's."),
             [tr("Thin plate"), tr("Along the axes")],
+            names=ENERGIES,
             advanced=True,
         ),
     ]

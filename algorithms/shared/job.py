@@ -18,6 +18,7 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.progress import Progress
+from .parameters import option_names
 from .staging import staged
 from .text import tr
 
@@ -119,7 +120,10 @@ class Job:
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))
 
     def choice(self, name: str) -> int:
-        """Return the index chosen in a list."""
+        """Return the index chosen in a list, by number or by name."""
+        names = option_names(self.algorithm.parameterDefinition(name))
+        if self.value(name) in names:
+            return names.index(self.value(name))
         return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
 
     def destination(self, name: str) -> str:

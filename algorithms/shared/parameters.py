@@ -48,6 +48,7 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLES = QgsProcessing.SourceType.TypeVector
 
 HUGE = sys.float_info.max
+_NAMES = "option_names"
 _DECIMALS = {"widget_wrapper": {"decimals": 8}}  # a millimetre, in degrees
 
 
@@ -93,11 +94,26 @@ def flag(name: str, label: str, text: str, *, advanced: bool = False) -> Any:
 
 
 def choice(
-    name: str, label: str, text: str, options: Sequence[str], *, advanced: bool = False
+    name: str,
+    label: str,
+    text: str,
+    options: Sequence[str],
+    *,
+    names: Sequence[str] = (),
+    advanced: bool = False,
 ) -> Any:
-    """Declare a list whose first option is the default. Its order is fixed once released."""
+    """Declare a list whose first option is the default. Its order is fixed once released.
+
+    Scripts may give one of `names`, the Python API's words for the options, in place of a number.
+    """
     parameter = QgsProcessingParameterEnum(name, label, list(options), defaultValue=0)
+    parameter.setMetadata({_NAMES: list(names)})
     return described(parameter, text, advanced)
+
+
+def option_names(definition: Any) -> list[str]:
+    """Return the `names` of a `choice`; other parameters have none."""
+    return list(definition.metadata().get(_NAMES) or ())
 
 
 def field(name: str, label: str, text: str, parent: str = INPUT, *, advanced: bool = False) -> Any:
@@ -145,9 +161,16 @@ def raster_output(label: str, name: str = OUTPUT) -> Any:
     )
 
 
-def vector_output(name: str, label: str, text: str, kind: Any, *, optional: bool = False) -> Any:
-    """Declare a layer output of POINTS or LINES. An optional one is skipped unless it is named."""
-    parameter = QgsProcessingParameterFeatureSink(name, label, kind, None, optional, not optional)
+def vector_output(
+    name: str, label: str, text: str, kind: Any, *, optional: bool = False, offered: bool = False
+) -> Any:
+    """Declare a layer output of POINTS or LINES.
+
+    An optional one is skipped unless it is named; dialogs name it if it is `offered`.
+    """
+    parameter = QgsProcessingParameterFeatureSink(
+        name, label, kind, None, optional, offered or not optional
+    )
     return described(parameter, text)
 
 

@@ -76,6 +76,13 @@ def not_found(job: Job, name: str) -> FaultGridError:
             cause = tr("is an empty file. Export it again.")
         elif not os.access(value, os.R_OK):
             cause = tr("may not be read. Check its permissions.")
+        elif job.algorithm.parameterDefinition(name).type() == "source":
+            if not driver_of(value, gdal.OF_VECTOR) and driver_of(value, gdal.OF_RASTER):
+                cause = tr('is a raster, not points or lines. "Fill raster" takes rasters.')
+        elif file_kind(value) in ("table", "lines") or (
+            driver_of(value, gdal.OF_VECTOR) and not driver_of(value, gdal.OF_RASTER)
+        ):
+            cause = tr('is not a raster. "Grid with faults" makes one from points or contours.')
     return FaultGridError(f'{name} ("{value}") {cause}')
 
 

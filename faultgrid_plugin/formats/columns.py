@@ -92,8 +92,11 @@ def find_z(numeric: Sequence[str], exclude: Sequence[str] = ()) -> str:
             return options[0]
         if options:
             break
-    if not fields:
-        raise FaultGridError("No field holds numbers to use as Z. Add one, or choose the Z field.")
+    if not depths and not others:
+        ids = f", other than {listed(fields)}" if fields else ""
+        raise FaultGridError(
+            f"No field holds numbers to use as Z{ids}. Add one, or choose the Z field."
+        )
     raise FaultGridError(f"It is not clear which field is Z. Choose it from: {listed(fields)}.")
 
 

@@ -56,8 +56,8 @@ def project():
 def run(project, tmp_path):
     """``run("grid", INPUT=...)`` returns a `Result`, or raises QgsProcessingException.
 
-    Paths may be `Path`s. Required outputs default to files in `tmp_path`. Pass `log=Log(...)` to
-    read the log after an error, or to cancel.
+    Paths may be `Path`s. Required and offered outputs default to files in `tmp_path`. Pass
+    `log=Log(...)` to read the log after an error, or to cancel.
     """
     count = iter(range(1_000_000))
 
@@ -67,7 +67,8 @@ def run(project, tmp_path):
         unknown = set(parameters) - {each.name() for each in algorithm.parameterDefinitions()}
         assert not unknown, f"{identifier} has no parameter {unknown}"
         for each in algorithm.destinationParameterDefinitions():
-            if not each.flags() & each.Flag.FlagOptional:
+            offered = each.type() == "sink" and each.createByDefault()
+            if offered or not each.flags() & each.Flag.FlagOptional:
                 file = f"{each.name().lower()}{next(count)}.{each.defaultFileExtension()}"
                 parameters.setdefault(each.name(), tmp_path / file)
         parameters = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}

@@ -10,6 +10,7 @@ from plugin_helpers import (
     line_layer,
     point_layer,
     room_for,
+    save_layer,
     scattered,
     stepped,
     write_csv,
@@ -107,3 +108,41 @@ def test_an_empty_layer_is_named(run, name):
     empty = point_layer([], CRS, **{field: [] for field in COLUMNS})
     with pytest.raises(QgsProcessingException, match="INPUT"):
         run(name, INPUT=empty, **ON_POINTS[name])
+
+
+def test_a_file_of_the_wrong_kind_is_not_called_damaged(run, tmp_path):
+    raster = write_raster(tmp_path / "a.tif", np.ones((3, 3)))
+    table = write_csv(tmp_path / "a.csv", x=[1, 7, 3], y=[2, 3, 9], z=[3, 4, 5])
+    shapefile = save_layer(line_layer(STEP), tmp_path / "a.shp")
+    for name, path, cause in [
+        ("grid", raster, "is a raster"),
+        ("grid", save_layer(line_layer(STEP), tmp_path / "a.gpkg"), "No field holds numbers"),
+        ("fill", table, "is not a raster"),
+        ("contour", shapefile, "is not a raster"),
+        ("importfaults", shapefile, "needs no import"),
+        ("importpoints", shapefile, "needs no import"),
+    ]:
+        with pytest.raises(QgsProcessingException, match=cause):
+            run(name, INPUT=path)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "option", "number"),
+    [("grid", "ENERGY", "axes", 1), ("shepard", "METHOD", "nff2", 2)],
+)
+def test_an_option_may_be_given_by_its_name(run, name, parameter, option, number):
+    layer = point_layer(XY, z=np.sin(XY[:, 0] * XY[:, 1] / 1e5) + COLUMNS["z"])
+    settings = {"INPUT": layer, "FAULTS": line_layer(STEP), **SMALL}
+    named, numbered, default = (
+        run(name, **settings, **{parameter: value}).raster().values for value in (option, number, 0)
+    )
+    assert (named == numbered).all() and (named != default).any()
+
+
+def test_a_report_needs_no_layer_of_residuals(qgis_process, tmp_path):
+    table = write_csv(tmp_path / "p.csv", x=XY[:, 0], y=XY[:, 1], z=COLUMNS["z"])
+    done = qgis_process(
+        "validate", INPUT=table, REPORT=tmp_path / "r.html", **ON_POINTS["validate"]
+    )
+    assert done.results["RMSE"] > 0, done.log
+    assert "RMSE" in (tmp_path / "r.html").read_text(encoding="utf-8")
