@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Callable, ClassVar
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterFileDestination
 
 from ..faultgrid_plugin.core import sizing
+from ..faultgrid_plugin.core.maps.validate import Validation, cross_validate
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.gridding import GridInputs, grid_parameters, read_grid_inputs
@@ -19,9 +20,6 @@ from .shared.shapes import read_shapes
 from .shared.staging import cannot_write
 from .shared.text import tr
 from .shared.vector_output import write_points
-
-if TYPE_CHECKING:
-    from ..faultgrid_plugin.core.maps.validate import Validation
 
 FOLDS = "FOLDS"
 NAME_FIELD = "NAME_FIELD"
@@ -92,8 +90,6 @@ class ValidateAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        from .. import cross_validate
-
         inputs = read_grid_inputs(job, job.progress.part(0, 0.03))
         frame = inputs.lattice.frame
         inputs = inputs.with_faults(read_shapes(job, MORE_FAULTS, frame).shapes)

@@ -54,8 +54,8 @@ class FaultGridPlugin:
             QgsApplication.processingRegistry().removeProvider("faultgrid")
             self.provider = None
         if self.iface is not None:
-            # QGIS forgets only the modules of import statements. Those of `import_module` would
-            # outlive a reload or an upgrade, and with them the old base class of the algorithms.
+            # QGIS forgets only the modules of import statements. Those of `import_module`, which
+            # the public API uses, would outlive a reload or an upgrade.
             root = __name__.rsplit(".", 2)[0]
             for name in [name for name in sys.modules if name.startswith(f"{root}.")]:
                 del sys.modules[name]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils, QgsRasterFileWriter
+from qgis.core import QgsProcessingUtils, QgsRasterFileWriter
 
 from ...faultgrid_plugin.core import sizing
 from ...faultgrid_plugin.core.errors import FaultGridError
@@ -23,7 +23,7 @@ from .frame import Lattice
 from .gdal_errors import gdal_failures
 from .geotiff import Block, Encoding, write_geotiff
 from .job import Job
-from .sidecars import write_crs_beside
+from .sidecars import write_crs_beside, write_prj
 from .staging import cannot_write
 from .text import tr
 
@@ -73,9 +73,8 @@ def write_industry_grid(
     target, crs = job.staged(path), lattice.frame.crs
     job.warn(*filter(None, [write_format(target, grid, kind, progress)]))
     write_crs_beside(target, crs)
-    if kind is FORMATS["esri-ascii"] and crs.isValid():  # its readers look only for a .prj
-        wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI)
-        target.with_suffix(".prj").write_text(wkt, encoding="utf-8")
+    if kind is FORMATS["esri-ascii"]:  # its readers look only for a .prj
+        write_prj(target, crs)
 
 
 def _driver(path: Path) -> Any:
@@ -126,6 +125,8 @@ def _write(
     except sqlite3.Error as error:
         raise cannot_write(path, error) from None
     gdal.GetDriverByName("GTiff").Delete(str(draft))
+    if target.with_suffix(".prj").exists():
+        write_prj(target, lattice.frame.crs)
     return job.load_as(name, source or job.destination(name))
 
 

@@ -30,3 +30,13 @@ def write_crs_beside(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
     if crs.isValid():
         text = f"<PAMDataset><SRS>{escape(wkt_of(crs), quote=False)}</SRS></PAMDataset>\n"
         Path(f"{path}.aux.xml").write_text(text, encoding="utf-8")
+
+
+def write_prj(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
+    """Write the .prj of an ESRI grid. It gains the EPSG code, without which QGIS may not name it."""
+    wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI)
+    authority, _, code = crs.authid().partition(":")
+    if wkt and authority == "EPSG":
+        wkt = f'{wkt[:-1]},AUTHORITY["EPSG",{code}]]'
+    if wkt:
+        path.with_suffix(".prj").write_text(wkt, encoding="utf-8")

@@ -47,7 +47,7 @@ def test_each_format_holds_the_plane_at_its_pixel_centres(run, tmp_path, extensi
     assert raster.values.shape == (6, 11)
     assert_allclose(raster.values[:, :10], (raster.x + 2 * raster.y)[:, :10], atol=0.01)
     assert raster.dataset.GetRasterBand(1).GetNoDataValue() is not None
-    assert "Austria" in raster.crs.toWkt()
+    assert raster.crs.authid() == "EPSG:31287"
     assert not [file for file in tmp_path.iterdir() if file.name[0] == "." or "draft" in file.name]
 
 
@@ -57,6 +57,13 @@ def test_an_industry_grid_is_written_and_read_back_in_place(run, tmp_path, exten
     raster = run("fill", INPUT=path).raster()
     assert_allclose(raster.values[:, :10], (raster.x + 2 * raster.y)[:, :10], atol=0.01)
     assert raster.crs.authid() == UTM
+
+
+@pytest.mark.parametrize("crs", ["EPSG:31287", "EPSG:2193", "EPSG:2263", UTM])
+def test_an_ascii_grid_keeps_the_code_of_its_crs(run, tmp_path, crs):
+    direct = run("grid", INPUT=plane(crs), OUTPUT=tmp_path / "a.asc", **PLANE)["OUTPUT"]
+    exported = run("exportgrid", INPUT=direct, OUTPUT=tmp_path / "b.asc")["OUTPUT"]
+    assert QgsRasterLayer(direct).crs().authid() == QgsRasterLayer(exported).crs().authid() == crs
 
 
 def test_the_geotiff_is_compressed_and_carries_a_custom_crs(run):
