@@ -5,15 +5,11 @@ from __future__ import annotations
 import math
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
-from osgeo import gdal
 from qgis.core import (
     Qgis,
     QgsDataSourceUri,
@@ -24,17 +20,14 @@ from qgis.core import (
     QgsPoint,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
-    QgsVectorFileWriter,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from ...faultgrid_plugin.core.errors import FaultGridError
-from . import geopackage
 from .frame import Frame
-from .gdal_errors import gdal_failures, quietly
 from .geometry import as_qgis
 from .job import Job
+from .layer_files import driver_name, write_file
 from .staging import cannot_write, check_writable
 from .text import tr
 
@@ -53,7 +46,7 @@ def check_vector_destination(job: Job, name: str) -> tuple[Path, str] | None:
     """Refuse a file that cannot be written, or of no known format; return it and its layer."""
     place = _file_and_table(job, name)
     if place is not None:
-        _driver_name(place[0])
+        driver_name(place[0])
         check_writable(place[0])
     return place
 
@@ -107,17 +100,6 @@ def _file_and_table(job: Job, name: str) -> tuple[Path, str] | None:
     return Path(file), table or Path(file).stem
 
 
-def _driver_name(path: Path) -> str:
-    driver = QgsVectorFileWriter.driverForExtension(path.suffix[1:].lower())
-    if not driver:
-        raise FaultGridError(
-            tr(
-                'A layer cannot be saved as "{}". End the name in .gpkg, .shp, .geojson or .csv.'
-            ).format(path.name)
-        )
-    return str(driver)
-
-
 def _write(
     job: Job,
     name: str,
@@ -141,7 +123,7 @@ def _write(
     shape = (fields, QgsWkbTypes.parseType(kind), frame.crs)
     if place is not None:
         try:
-            return _write_file(job, name, *place, shape, features)
+            return write_file(job, name, *place, shape, features)
         except sqlite3.Error as error:
             raise cannot_write(place[0], error) from None
     sink, identifier = job.algorithm.parameterAsSink(job.parameters, name, job.context, *shape)
@@ -174,102 +156,3 @@ def _features(
 def _as_text(value: Any) -> Any:
     is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if is_formula else value
-
-
-def _write_file(
-    job: Job,
-    name: str,
-    path: Path,
-    table: str,
-    shape: tuple[QgsFields, Any, Any],
-    features: Iterable[QgsFeature],
-) -> str:
-    fields, kind, _ = shape
-    target = job.staged(path)
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.fileEncoding = _driver_name(path), "UTF-8"
-    source = job.destination(name)
-    if options.driverName == "GPKG":
-        options.layerName = table = geopackage.free_name(target, table, raster=False)
-        options.layerOptions = _own_columns(fields)
-        if target.exists():
-            actions = QgsVectorFileWriter.ActionOnExistingFile
-            options.actionOnExistingFile = actions.CreateOrOverwriteLayer
-        if source != str(path) or geopackage.table_names(target, rasters=False) - {table.lower()}:
-            source = f"{path}|layername={table}"
-    elif options.driverName == "CSV":
-        layouts = {"Point": "AS_XY", "PointZ": "AS_XYZ"}
-        layout = layouts.get(QgsWkbTypes.displayString(kind), "AS_WKT")
-        options.layerOptions = [f"GEOMETRY={layout}"]
-    elif options.driverName in ("SQLite", "OpenFileGDB") and path.exists():
-        raise FaultGridError(
-            tr('"{}" may hold other layers. Use a new name, or a GeoPackage.').format(path)
-        )
-
-    if options.driverName == "DXF":
-        with _through_memory(target) as draft:  # GDAL's DXF driver crashes on a full disk
-            _save(job, path, draft, options, shape, features)
-    else:
-        count = _save(job, path, str(target), options, shape, features)
-        if count:
-            _check_count(path, target, options.layerName, count)
-    return job.load_as(name, source)
-
-
-def _own_columns(fields: QgsFields) -> list[str]:
-    """Name a GeoPackage's key and geometry columns so that they clash with no field."""
-    taken, options = {name.lower() for name in fields.names()}, []
-    for option, column in (("FID", "fid"), ("GEOMETRY_NAME", "geom")):
-        while column in taken:
-            column += "_"
-        options.append(f"{option}={column}")
-    return options
-
-
-def _save(
-    job: Job,
-    path: Path,
-    target: str,
-    options: Any,
-    shape: tuple[QgsFields, Any, Any],
-    features: Iterable[QgsFeature],
-) -> int:
-    """Write the features, and return their number."""
-    count = 0
-    with gdal_failures(partial(cannot_write, path)):
-        writer = QgsVectorFileWriter.create(target, *shape, job.context.transformContext(), options)
-        try:
-            for feature in features:
-                if writer.hasError() or not writer.addFeature(feature):
-                    break
-                count += 1
-            if writer.hasError():
-                raise cannot_write(path, writer.errorMessage())
-        finally:
-            del writer
-    return count
-
-
-@contextmanager
-def _through_memory(target: Path) -> Iterator[str]:
-    draft = f"/vsimem/{uuid4().hex}{target.suffix}"
-    try:
-        yield draft
-        stream = gdal.VSIFOpenL(draft, "rb")
-        content = gdal.VSIFReadL(1, gdal.VSIStatL(draft).size, stream)
-        gdal.VSIFCloseL(stream)
-        target.write_bytes(content)
-    finally:
-        with quietly():
-            gdal.Unlink(draft)
-
-
-def _check_count(path: Path, target: Path, table: str, count: int) -> None:
-    """Some drivers miss a full disk, so count what they wrote."""
-    with gdal_failures(partial(cannot_write, path)):
-        dataset = gdal.OpenEx(str(target), gdal.OF_VECTOR)
-        layer = dataset and dataset.GetLayer(table or 0)
-        found = -1 if layer is None else layer.GetFeatureCount()
-        del layer, dataset
-    if found < count:  # a spreadsheet of text is read back with its header as a row
-        raise cannot_write(path, tr("only part of it was written"))

@@ -26,7 +26,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLabel, QLineEdit, QWidget
 
 from ...algorithms.shared import parameters
 from ...algorithms.shared.text import tr
-from ...faultgrid_plugin.core.errors import FaultGridError
+from ..core.errors import FaultGridError
 
 _FILTERS = {
     parameters.POINTS: QgsMapLayerProxyModel.Filter.PointLayer,

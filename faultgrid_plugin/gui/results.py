@@ -12,8 +12,8 @@ from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsVectorLaye
 
 from ...algorithms import styling
 from ...algorithms.shared.text import tr
-from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.formats.atomic import replacing
+from ..core.errors import FaultGridError
 from .recipe import Product
 
 # Custom properties of layers and groups, saved in projects.

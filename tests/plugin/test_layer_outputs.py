@@ -96,3 +96,12 @@ def test_a_field_may_have_the_name_of_a_geopackage_column(run, tmp_path, field):
         ("a", 1),
         ("a", 2),
     ]
+
+
+def test_a_format_that_cannot_hold_the_crs_says_so(run, picks, tmp_path):
+    custom = "PROJ:+proj=tmerc +lon_0=7.3 +x_0=1234 +ellps=GRS80 +units=m"
+    for crs, warned in ((custom, True), (UTM, False)):
+        result = run("importpoints", **{**picks, "CRS": crs}, OUTPUT=tmp_path / "a.geojson")
+        assert ("custom CRS" in result.log.text) == warned
+    with pytest.raises(QgsProcessingException, match="no CRS"):
+        run("importpoints", INPUT=picks["INPUT"], OUTPUT=tmp_path / "a.kml")
