@@ -138,7 +138,7 @@ def test_a_horizon_stays_below_the_one_above():
 def test_data_on_a_curved_limit_are_accepted():
     xy, spec = scatter(5000), square(cell=2)
     grid = grid_points(xy, waves(xy), spec, lower=waves(nodes(spec)))
-    assert 0 <= (grid.values - waves(nodes(spec))).min()
+    assert (grid.values - waves(nodes(spec))).min() >= 0
     assert np.abs(grid.values - waves(nodes(spec))).max() < 0.01 * np.ptp(waves(xy))
 
 

@@ -7,7 +7,7 @@ from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin.core.tiles import plan
 from horizons import SIDE, FoldedHorizon
 from shapely.geometry import Point
-from surfaces import nodes, square, stitch
+from surfaces import nodes, scatter, square, stitch, waves
 
 HORIZON = FoldedHorizon(5, seed=2)
 SPEC = square(SIDE, SIDE / 300)
@@ -30,6 +30,17 @@ def test_tiles_join_without_seams(count):
     spec, (xy, z) = square(SIDE, SIDE / 1500), HORIZON.sample(count)
     tiles = faultgrid.grid_tiles(xy, z, spec, HORIZON.faults, tile=600)
     assert error(tiles, faultgrid.grid_points(xy, z, spec, HORIZON.faults), z) < 0.002
+
+
+@pytest.mark.parametrize("tracks", [False, True])
+def test_tiles_far_smaller_than_the_gaps_in_the_data(tracks):
+    xy = scatter(30)
+    if tracks:
+        xy = np.array([(x, y) for x in np.linspace(2, 98, 9) for y in np.linspace(0, 100, 2000)])
+    z = waves(xy * 3) + 10 * (np.hypot(*(xy - 50).T) < 25)
+    arguments = xy, z, square(cell=0.2), [Point(50, 50).buffer(25).exterior]
+    tiles = faultgrid.grid_tiles(*arguments, tile=128)
+    assert error(tiles, faultgrid.grid_points(*arguments), z) < 0.002
 
 
 @pytest.mark.parametrize(

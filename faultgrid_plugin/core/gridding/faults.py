@@ -12,6 +12,7 @@ from shapely.ops import substring
 from ..checks import as_numbers
 from ..errors import FaultGridError
 from ..geometry import as_geometries, paths_of, segments_of, single_parts
+from ..raster import GridSpec
 from .barriers import Barriers, closest
 from .frame import Frame
 
@@ -72,6 +73,20 @@ def read_breaks(
 def segments(breaks: list[Break]) -> np.ndarray:
     """Return all their straight pieces as an (m, 2, 2) array."""
     return segments_of([path for item in breaks for path in item.paths])
+
+
+def breaks_near(breaks: list[Break], spec: GridSpec, cells: float) -> list[Break]:
+    """Return the breaks that may come within so many cells of a grid, and any boundary."""
+    margin = cells * max(spec.dx, spec.dy)
+    low, high = np.subtract(spec.bounds[:2], margin), np.add(spec.bounds[2:], margin)
+    return [
+        item
+        for item in breaks
+        if item.kind == "boundary"
+        or (
+            (item.paths[0][:, :2].max(axis=0) >= low) & (item.paths[0][:, :2].min(axis=0) <= high)
+        ).all()
+    ]
 
 
 def trim_tips(breaks: list[Break], length: float) -> list[Break]:

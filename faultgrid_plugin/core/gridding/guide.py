@@ -76,6 +76,12 @@ class Guide:
 
     def pin(self, layout: Layout, fixed: Fixed) -> Fixed:
         """Add the two outer rings of coarse nodes, which set the rim's height and slope."""
+        if self.spec.shape == layout.block.shape:
+            # A guide as fine as the window has fixed these nodes already, seeing all the data.
+            known = np.isinf(fixed.stiffness) & (self.block.ravel()[fixed.nodes] > 0)
+            fixed = fixed._replace(
+                values=np.where(known, self.values.ravel()[fixed.nodes], fixed.values)
+            )
         ring = self._ring() & (self.block > 0)
         nodes, values = self._nodes(layout)[ring], self.values[ring]
         block = layout.block.ravel()[nodes]

@@ -37,8 +37,10 @@ class Layout:
     void: np.ndarray
 
 
-def lay_out(frame: Frame, breaks: list[Break], void: np.ndarray | None = None) -> Layout:
-    """Cut the grid and find its blocks."""
+def lay_out(
+    frame: Frame, breaks: list[Break], void: np.ndarray | None = None, margin: float = 0
+) -> Layout:
+    """Cut the grid and find its blocks. Its barriers reach `margin` units beyond it."""
     spec = frame.spec
     pieces = segments(breaks)
     cuts = cut_grid(spec.to_cells(pieces), spec.shape)
@@ -49,7 +51,9 @@ def lay_out(frame: Frame, breaks: list[Break], void: np.ndarray | None = None) -
         void = void | ~inside(frame, boundary)
     cells &= ~cells_touching(gaps | void)
     cells, block, count = _blocks(cells)
-    return Layout(frame, breaks, frame.barriers(pieces), cells, block, count, gaps & ~void, void)
+    return Layout(
+        frame, breaks, frame.barriers(pieces, margin), cells, block, count, gaps & ~void, void
+    )
 
 
 def inside(frame: Frame, polygons: list[Break]) -> np.ndarray:

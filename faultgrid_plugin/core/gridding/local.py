@@ -15,6 +15,7 @@ _TWIN = 0.7
 _GAIN = 3.0
 # As a share of the neighbours' range; a smooth crest half a cell from a site needs less.
 _RINGING = 0.1
+_FEW = 8
 
 
 def local_values(
@@ -24,7 +25,16 @@ def local_values(
 
     `z` is measured from a trend, which supplies any slope that the neighbours leave open.
     """
-    values = _spline(offsets, z, seen, gain) if len(z) > 2 else z[0].copy()
+    values = z[0].copy()
+    # The cost goes as the cube of the neighbours, so nodes with few do not share the long arrays.
+    many = seen[_FEW:].any(axis=0)
+    for nodes, count in ((many, len(z)), (~many, _FEW)):
+        if nodes.any():
+            part = np.s_[:count, slice(None) if nodes.all() else nodes]
+            places, heights, present = (
+                np.ascontiguousarray(array[part]) for array in (offsets, z, seen)
+            )
+            values[nodes] = _spline(places, heights, present, gain)
     _restrain(values, offsets, z, seen)
     few = np.flatnonzero(seen.sum(axis=0) < 3)
     # Shepard's method where no plane is determined, as in the paper.

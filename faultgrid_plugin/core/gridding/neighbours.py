@@ -50,32 +50,30 @@ class Neighbours:
         return found
 
     def surrounding(self, eyes: np.ndarray, block: np.ndarray, count: int) -> np.ndarray:
-        """Return visible sites that are not all along one line, where there are such.
+        """Return `count` visible sites, or twice as many where the nearest lie along one line.
 
         This is the paper's growing r2. Along a contour or a seismic line, the search widens over
-        ever sparser samples of the sites, so the next line is reached at a fixed cost.
+        ever sparser samples of the sites, so the lines on both sides are reached at a fixed cost.
         """
         found = self.visible(eyes, block, count, count // 2 + 1)
-        todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 3.0
+        todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 2.0
+        if len(todo):
+            found = np.concatenate([found, np.full_like(found, -1)])
         while len(todo) and spacing < np.max(self.tree.maxes - self.tree.mins):
-            mixed = self._widened(found[:, todo], eyes[todo], block[todo], spacing)
+            chosen, sparser = self.thinned(spacing)
+            near, far = (
+                found[: count // 2, todo],
+                sparser.visible(eyes[todo], block[todo], 2 * count, 0),
+            )
+            far = np.where(far >= 0, chosen[far], -1)
+            far[(far == near[:, None]).any(axis=0)] = -1
+            mixed = np.concatenate([near, far])
+            order = np.argsort(mixed < 0, axis=0, kind="stable")
+            mixed = np.take_along_axis(mixed, order[: 2 * count], axis=0)
             wide = ~self.is_thin(mixed)
             found[:, todo[wide]] = mixed[:, wide]
-            todo, spacing = todo[~wide & (mixed[count // 2] >= 0)], 2.5 * spacing
+            todo, spacing = todo[~wide & (mixed[count // 2] >= 0)], 2 * spacing
         return found
-
-    def _widened(
-        self, found: np.ndarray, eyes: np.ndarray, block: np.ndarray, spacing: float
-    ) -> np.ndarray:
-        """Keep the nearest third of `found`, and add the nearest thinned sites."""
-        chosen, sparser = self.thinned(spacing)
-        far = sparser.visible(eyes, block, len(found), 0)
-        far = np.where(far >= 0, chosen[far], -1)
-        near = found[: len(found) // 3 + 1]
-        far[(far == near[:, None]).any(axis=0)] = -1
-        mixed = np.concatenate([near, far])
-        order = np.argsort(mixed < 0, axis=0, kind="stable")
-        return np.take_along_axis(mixed, order[: len(found)], axis=0)
 
     def thinned(self, spacing: float) -> tuple[np.ndarray, Neighbours]:
         """Return one site for each block in each square of this side, and a search of those."""
@@ -101,6 +99,7 @@ class Neighbours:
 def one_per_square(places: np.ndarray, block: np.ndarray, spacing: float) -> np.ndarray:
     """Return the first place of each block in each square of side `spacing`."""
     column, row = np.floor((_steady(places) + 8.01) / spacing).astype(np.int64).T
+    column = column - column.min()
     key = (row * (column.max() + 1) + column) * (int(block.max()) + 1) + block
     return np.unique(key, return_index=True)[1]
 

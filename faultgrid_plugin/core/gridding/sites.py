@@ -24,6 +24,15 @@ class Sites:
     counts: np.ndarray
     block: np.ndarray
 
+    def joined(self, places: np.ndarray, z: np.ndarray) -> Sites:
+        """Append points that have no node and no block, to serve as neighbours only."""
+        if not len(z):
+            return self
+        block = np.pad(self.block, (0, len(z)))
+        return Sites(
+            self.nodes, np.append(self.places, places), np.append(self.z, z), self.counts, block
+        )
+
 
 def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndarray:
     """Return the node of each point at (n, 2) `cells`, or -1 where it has none.

@@ -69,7 +69,8 @@ def surface_from_points(
     progress: Progress,
 ) -> tuple[Surface, np.ndarray]:
     """Grid points that lie on `spec`; return the surface and each point's node, or -1."""
-    layout = lay_out(Frame(spec), survey.breaks)
+    halo = Frame(spec).from_map(survey.halo[:, :2])
+    layout = lay_out(Frame(spec), survey.breaks, margin=np.abs(halo).max(initial=0))
     progress(0.04)
     cells = spec.to_cells(survey.xy)
     home = home_nodes(layout, cells, progress)
@@ -80,7 +81,7 @@ def surface_from_points(
             "together than a pixel. Check the boundary, or use a smaller pixel size."
         )
     cells, z = (cells, survey.z) if used.all() else (cells[used], survey.z[used])
-    sites = reduce_to_sites(layout, home[used], cells, z)
+    sites = reduce_to_sites(layout, home[used], cells, z).joined(halo, survey.halo[:, 2])
     search = Neighbours(sites.places, sites.block, layout.barriers)
     progress(0.08)
     if guide is None:

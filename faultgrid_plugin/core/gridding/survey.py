@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Callable
 
 import numpy as np
@@ -13,23 +13,50 @@ from ..progress import Progress
 from ..raster import GridSpec
 from ..threads import chunks, each
 from .contours import contour_paths, sample_contours
-from .faults import Break, read_breaks, segments, snap_ends
+from .faults import Break, breaks_near, read_breaks, segments, snap_ends
 from .frame import Frame
 from .layout import inside, is_compact
+from .neighbours import one_per_square
 from .ties import has_depths
 
+_HALO_CELLS, _HALO_POINTS = 256, 100  # a halo reaches at least this far, and has at least so many
 _NEAREST = 32  # points that count however far outside the extent they lie
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Finite (n, 2) positions and values, the breaks, and what was left out on the way."""
+    """Finite (n, 2) positions and values, the breaks, and what was left out on the way.
+
+    `halo` holds (x, y, z) rows beyond the grid, which fix no node but shape the local splines.
+    """
 
     xy: np.ndarray
     z: np.ndarray
     breaks: list[Break]
     skipped: int = 0
     warnings: tuple[str, ...] = ()
+    halo: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+
+    def within(self, window: GridSpec, chosen: np.ndarray) -> Survey:
+        """Return what a window needs: its `chosen` points, a halo, and the breaks among them."""
+        others = np.flatnonzero(~chosen)
+        cell = max(window.dx, window.dy)
+        away = _distances(self.xy[others], window) / cell
+        # One point a square, with squares that grow with the distance, reaches past dense lines.
+        octave = np.frexp(away + 8)[1]
+        halo, reach = [others[:0]], 4.0
+        for ring in np.flatnonzero(np.bincount(octave)):
+            some = others[octave == ring]
+            places = Frame(window).from_map(self.xy[some])
+            halo.append(some[one_per_square(places, np.zeros(len(some), int), 2.0**ring / 16)])
+            reach = 2.0**ring
+            if reach >= _HALO_CELLS and sum(map(len, halo[1:-1])) >= _HALO_POINTS:
+                break
+        rows = np.concatenate(halo)
+        breaks = breaks_near(self.breaks, window, reach)
+        return Survey(
+            self.xy[chosen], self.z[chosen], breaks, halo=np.c_[self.xy[rows], self.z[rows]]
+        )
 
     def warned(self, *warnings: str) -> Survey:
         """Add warnings."""

@@ -15,7 +15,7 @@ from scipy import special
 from .neighbours import Neighbours
 from .trend import Trend
 
-CANDIDATES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)
+CANDIDATES = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)
 SPARE_TENSION = 0.1  # where the data are too few to choose one, or to do without
 _MODERATE = 0.35
 _TESTS = 300
@@ -69,7 +69,8 @@ def choose_tension(
     # Few tests cannot tell the candidates apart. Of those that score nearly as well, lean to the
     # moderate one: too little tension overshoots, and too much makes a cone of every well.
     # Smoothing prevents overshoot by itself.
-    near = [c for c, s in zip(CANDIDATES, scores) if s <= scores.min() * (1 + 7 / usable.sum())]
+    doubt = min(7 / usable.sum(), 0.12)
+    near = [c for c, s in zip(CANDIDATES, scores) if s <= scores.min() * (1 + doubt)]
     return near[0] if smoothing else min([best, *near], key=lambda c: abs(c - _MODERATE))
 
 

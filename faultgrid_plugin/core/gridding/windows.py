@@ -127,7 +127,7 @@ def solve_window(
     guide = solve_guide(survey, window, area, _ZOOM, settings, limits, progress.part(0, share))[0]
     within = points_on(survey.xy, window)
     surface, found = surface_from_points(
-        replace(survey, xy=survey.xy[within], z=survey.z[within]),
+        survey.within(window, within),
         window,
         settings,
         limits.on(window),

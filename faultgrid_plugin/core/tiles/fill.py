@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import as_amount, as_numbers
-from ..gridding.faults import Break
+from ..gridding.faults import Break, breaks_near
 from ..gridding.fill import (
     check_shape,
     fill_breaks,
@@ -30,7 +30,7 @@ from ..gridding.windows import LimitSource, slices_in, solve_guide
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from .margin import OuterHoles
-from .plan import Plan, breaks_on, run_tiles
+from .plan import Plan, run_tiles
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def fill_tiles(
             wanted[core] = ~np.isfinite(block[core])
             if inner_only:
                 wanted[core] &= ~holes.outer(wanted[core], part)
-            near = breaks_on(breaks, window)
+            near = breaks_near(breaks, window, 4)
             known, wanted = plan_fill(block, wanted, window, breaks, polygons, buffer, report)
             own = guide.for_window(window, spec)
             return _Task(part, window, block, known, wanted, near, settings, limits.on(window), own)

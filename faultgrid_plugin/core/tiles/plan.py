@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
 from ..errors import FaultGridError
-from ..gridding.faults import Break
 from ..gridding.settings import check_spec
 from ..gridding.windows import with_margin
 from ..progress import Progress
@@ -55,20 +54,6 @@ class Plan:
     def window(self, tile: GridSpec, area: GridSpec) -> GridSpec:
         """Return a tile with the overlap in which the coarse rim's errors die away."""
         return with_margin(tile, max(self.tile // 12, 12 * self.factor, 32), area)
-
-
-def breaks_on(breaks: list[Break], window: GridSpec) -> list[Break]:
-    """Return the breaks that can touch a window. A boundary always matters."""
-    west, south, east, north = window.window(-4, -4, window.rows + 8, window.columns + 8).bounds
-    return [
-        item
-        for item in breaks
-        if item.kind == "boundary"
-        or (
-            (item.paths[0][:, :2].max(axis=0) >= (west, south)).all()
-            and (item.paths[0][:, :2].min(axis=0) <= (east, north)).all()
-        )
-    ]
 
 
 def run_tiles(

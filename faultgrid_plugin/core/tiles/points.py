@@ -18,7 +18,7 @@ from ..gridding.survey import Survey, make_survey
 from ..gridding.windows import LimitSource, area_for, points_on, solve_guide, with_margin
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
-from .plan import Plan, breaks_on, run_tiles
+from .plan import Plan, run_tiles
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,7 @@ def _tiles(
 
     def task(tile: GridSpec) -> _Task:
         window = plan.window(tile, area)
-        within = points_on(survey.xy, window)
-        own = Survey(survey.xy[within], survey.z[within], breaks_on(survey.breaks, window))
+        own = survey.within(window, points_on(survey.xy, window))
         limits.check(own.xy, own.z, with_margin(window, 0, spec))
         nearby = own.xy[:0]
         if settings.max_distance is not None:
