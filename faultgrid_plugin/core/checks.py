@@ -21,6 +21,18 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
         raise FaultGridError(f"{name} must be an array of numbers, with NaN for none.") from None
 
 
+def as_positions(positions: Any, axes: str) -> np.ndarray:
+    """Return an array whose last dimension holds the axes named, "xy" or "xyz"."""
+    found = as_numbers(positions, axes)
+    if found.shape == (0,):
+        found = found.reshape(0, len(axes))
+    if found.shape[-1:] != (len(axes),):
+        raise FaultGridError(
+            f"{axes} has shape {found.shape}. Give one ({', '.join(axes)}) row a point."
+        )
+    return found
+
+
 def as_points(xy: Any, z: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return (n, 2) positions, n values, and which rows are finite throughout."""
     xy, z = as_numbers(xy, "xy"), as_numbers(z, "z")

@@ -70,6 +70,16 @@ def segments_of(paths: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(pieces) if pieces else np.empty((0, 2, 2))
 
 
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the cross products of (..., 2) vectors: positive where b points left of a."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    """Return the lengths of (..., 2) vectors."""
+    return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
+
+
 def ramps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For groups of the given sizes, return each member's group and its place within it."""
     group = np.repeat(np.arange(len(counts)), counts)

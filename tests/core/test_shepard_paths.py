@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from faultgrid.faultgrid_plugin.core.progress import Progress
-from faultgrid.faultgrid_plugin.core.shepard.paths import Barriers
+from faultgrid.faultgrid_plugin.core.shepard.paths import ShortestPaths
 from faultgrid.faultgrid_plugin.core.shepard.sight import Walls
 from paper_problems import CANYON
 from scipy.sparse.csgraph import shortest_path
@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 def distances(lines, sources, targets, radius):
     found = np.full((len(sources), len(targets)), np.inf)
-    barriers = Barriers([np.array(line, float) for line in lines])
+    barriers = ShortestPaths([np.array(line, float) for line in lines])
     radii = np.full(len(sources), float(radius))
     for group, pairs in barriers.within(np.array(sources), radii, np.array(targets), Progress()):
         found[pairs.source, group[pairs.target]] = pairs.distance

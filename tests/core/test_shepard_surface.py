@@ -236,3 +236,14 @@ def test_progress_rises_to_one():
     assert shares == sorted(shares)
     assert len(set(shares)) > 3
     assert shares[-1] == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_close_tracks_that_disagree_do_not_swing_far_past_their_values(seed):
+    rng = np.random.default_rng(seed)
+    x, y = np.meshgrid([0, 0.15, 0.3, 0.5, 0.503, 0.7, 0.85, 1], np.linspace(0, 1, 200))
+    xy = np.c_[x.ravel(), y.ravel()] + rng.normal(0, 1e-5, (x.size, 2))
+    z = (x.ravel() == 0.503) + rng.normal(0, 0.01, x.size)
+    values = shepard_surface(xy, z)(CELL_CENTRES)
+    assert values.min() > -0.5
+    assert values.max() < 1.5

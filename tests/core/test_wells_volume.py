@@ -5,7 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from checkout import faultgrid
+from faultgrid.faultgrid_plugin.core.progress import Progress
 from faultgrid.faultgrid_plugin.core.wells.holdout import leave_wells_out
+from faultgrid.faultgrid_plugin.core.wells.logs import gather
+from faultgrid.faultgrid_plugin.core.wells.sums import NormSums, norm_sum
 from paper_problems import deviated_wells, spread_heads, vertical_wells
 from scipy.interpolate import RBFInterpolator
 
@@ -182,3 +185,17 @@ def test_bad_arguments_are_named(change, message):
     well, xyz = vertical_wells(spread_heads(2), 4)
     with pytest.raises(FaultGridError, match=message):
         interpolate_wells(**{"well": well, "xyz": xyz, "values": noise(8), **change})
+
+
+@pytest.mark.parametrize("apart", [0.01, 0.3, 30])
+def test_sums_at_the_samples_match_those_term_by_term(apart):
+    rng = np.random.default_rng(0)
+    counts = [1, 2, 30, 150, 700, 1200]
+    well = np.repeat(np.arange(len(counts)), counts)
+    depth = rng.random(len(well))
+    heads, drift = apart * rng.random((2, len(counts), 2))[:, well]
+    logs = gather(well, np.c_[heads + drift * depth[:, None] ** 2, depth], depth)[0]
+    weights = rng.normal(size=len(well))
+    direct = norm_sum(logs.xyz, weights, logs.xyz)
+    found = NormSums(logs, Progress()).at_samples(weights, Progress())
+    np.testing.assert_allclose(found, direct, rtol=0, atol=1e-11 * np.abs(direct).max())

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..checks import as_numbers
 from ..errors import FaultGridError
-from ..geometry import as_geometries, paths_of, ramps, single_parts
+from ..geometry import length, ramps
+from ..gridding.contours import contour_paths
 
 _FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
 _CONTOUR_STEP = 4  # pixels between checks along a contour
@@ -29,16 +29,10 @@ class Checks:
 
 def contour_checks(contours: Sequence[Any], pixel: float, first_item: int) -> Checks:
     """Return evenly spaced places along contours, clear of their ends, which lie on faults."""
-    paths, items = [], []
-    for item, (line, level) in enumerate(contours, first_item):
-        for part in single_parts(as_geometries(line, "contours")[0] if line is not None else None):
-            for path in paths_of(part, "contours"):
-                if level is not None:
-                    path = np.c_[path[:, :2], np.full(len(path), as_numbers(level, "A level"))]
-                if path.shape[1] == 3 and np.isfinite(path).all():
-                    paths.append(path)
-                    items.append(item)
-    runs = [np.r_[0, np.cumsum(np.hypot(*np.diff(path[:, :2], axis=0).T))] for path in paths]
+    parts = [contour_paths([contour])[0] for contour in contours]
+    paths = [path for part in parts for path in part]
+    items = first_item + ramps(np.array([len(part) for part in parts], int))[0]
+    runs = [np.r_[0, np.cumsum(length(np.diff(path, axis=0)))] for path in paths]
     step = max(_CONTOUR_STEP * pixel, sum(run[-1] for run in runs) / _CONTOUR_CHECKS)
     counts = np.array([np.ceil(run[-1] / step) for run in runs], int)
     places = [np.empty((0, 3))]
@@ -46,7 +40,7 @@ def contour_checks(contours: Sequence[Any], pixel: float, first_item: int) -> Ch
         stations = (np.arange(count) + 0.5) * run[-1] / count
         places.append(np.stack([np.interp(stations, run, column) for column in path.T], axis=1))
     xyz = np.concatenate(places)
-    return Checks(xyz[:, :2], xyz[:, 2], np.array(items, int)[ramps(counts)[0]])
+    return Checks(xyz[:, :2], xyz[:, 2], items[ramps(counts)[0]])
 
 
 def deal(checks: Checks, rows: int, folds: int | None) -> np.ndarray:

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from ..gridding.barriers import subdivide
 from ..gridding.frame import as_pairs
+from ..threads import chunks
 
 TOUCH = 1e-9  # cells: above rounding, and below the nudge that moves faults off nodes
 _BATCH = 50_000  # rays at a time, to bound memory
@@ -24,11 +25,10 @@ class FaultIndex:
     def meet(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the shares of the way at which each ray first and last touches a fault, or NaN."""
         first, last = np.full((2, len(starts)), np.nan)
-        for begin in range(0, len(starts) if len(self._start) else 0, _BATCH):
-            batch = slice(begin, begin + _BATCH)
+        for batch in chunks(len(starts) if len(self._start) else 0, _BATCH):
             ray, share = self._hits(starts[batch] @ (1, 1j), ends[batch] @ (1, 1j))
-            np.fmin.at(first, ray + begin, share)
-            np.fmax.at(last, ray + begin, share)
+            np.fmin.at(first, ray + batch.start, share)
+            np.fmax.at(last, ray + batch.start, share)
         return first, last
 
     def distance(self, places: np.ndarray) -> np.ndarray:

@@ -55,12 +55,13 @@ def measure_throw(
     With `depths`, larger values are lower. No piece is shorter than a pixel unless its fault is.
     """
     report = Progress(progress)
-    spec, shapes = grid.spec, as_geometries(faults)
+    shapes = as_geometries(faults)
+    surface = SidedSurface(grid, shapes, snap)
+    spec = surface.spec
     pixel = max(spec.dx, spec.dy)
     if length is None:
         length = max(max(spec.rows * spec.dy, spec.columns * spec.dx) / _PIECES_A_SIDE, 2 * pixel)
     length = max(as_amount(length, "The length of a piece", allow_zero=False), pixel)
-    surface = SidedSurface(grid, shapes, snap)
 
     lines, numbers, stations = [], [], []
     for number, shape in enumerate(shapes):

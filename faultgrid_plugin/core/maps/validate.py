@@ -12,6 +12,7 @@ from ..checks import as_points
 from ..errors import FaultGridError
 from ..geometry import as_geometries, polylines
 from ..gridding.points import grid_points
+from ..gridding.settings import check_spec
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from .folds import Checks, contour_checks, deal
@@ -97,8 +98,9 @@ def cross_validate(
     `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension is chosen
     once from all the data, and once more for the grids without faults.
     """
+    check_spec(spec)
     xy, z, finite = as_points(xy, z)
-    faults, contours = as_geometries(faults), list(contours)
+    faults, contours = as_geometries(faults), list(contours or ())
     for name in ("creases", "boundary"):  # they are read once a fold, so must not be iterators
         settings[name] = as_geometries(settings.get(name), name)
     along = contour_checks(contours, max(spec.dx, spec.dy), len(z))

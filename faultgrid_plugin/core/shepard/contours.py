@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import paths_of, ramps, single_parts
-from .sight import length
+from ..geometry import length, ramps
+from ..gridding.contours import contour_paths
 
 _POINTS_PER_GAP = 4  # along a contour, in the mean distance between contours
 _MOST_ADDED = 50_000  # reached only by contours that cover next to no area
@@ -16,14 +16,9 @@ _MOST_ADDED = 50_000  # reached only by contours that cover next to no area
 
 def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
     """Return (x, y, z) rows for (line, level) pairs: the vertices, and more on long segments."""
-    paths = [
-        path if level is None else np.c_[path[:, :2], np.full(len(path), level)]
-        for line, level in contours
-        for part in single_parts(line)
-        for path in paths_of(part, "contours")
-    ]
-    if not paths:
-        return np.empty((0, 3))
+    paths = contour_paths(contours)[0]
+    if all(len(path) == 1 for path in paths):
+        return np.reshape(paths, (-1, 3))
     starts = np.concatenate([path[:-1] for path in paths])
     steps = np.concatenate([np.diff(path, axis=0) for path in paths])
     lengths = length(steps)

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry import length
 from ..progress import Progress
 from .neighbours import Search, Setting
 from .nodal import NodalFunctions
-from .sight import length
 from .thinning import thin
 
 _BATCH = 20_000  # nodes fitted at once, which bounds memory
@@ -84,7 +84,7 @@ class Layer:
             )[0]
             self._fit(np.flatnonzero(~self._fitted & (gaps < self._radii)), progress)
         total, weight = np.zeros((2, len(points)))
-        for group, pairs in self.setting.barriers.within(self.xy, self._radii, points, progress):
+        for group, pairs in self.setting.paths.within(self.xy, self._radii, points, progress):
             node, point, distance = pairs
             # The floor makes a data point's own weight swamp the rest, yet stay finite.
             share = np.maximum(distance / self._radii[node], 1e-50)
@@ -98,7 +98,7 @@ class Layer:
         """Return the layer of fewer points that reaches at least as far as `radius`."""
         if self._coarser is None:
             cell = min(radius / _CELLS_PER_RADIUS, _LARGEST_CELL)
-            kept = thin(self.xy, cell, self.setting.barriers.walls)
+            kept = thin(self.xy, cell, self.setting.paths.walls)
             radii = np.maximum(radius, self._radii[kept])
             self._coarser = Layer(self.xy[kept], self.z[kept], self.setting, radii, coarse=True)
         return self._coarser

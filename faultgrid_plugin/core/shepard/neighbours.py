@@ -11,8 +11,9 @@ from scipy.spatial import cKDTree
 
 from ..progress import Progress
 from .nodal import LOCAL, QUADRATIC, Neighbourhoods, near_line
-from .paths import Barriers, Pairs, join
-from .sight import Walls, gap_to_box, rows_of
+from .paths import Pairs, ShortestPaths, join
+from .sight import Walls
+from .tables import gap_to_box, rows_of
 from .terms import DistanceTerm, Term
 from .thinning import thin
 
@@ -33,7 +34,7 @@ _WILD = 1.5
 class Setting:
     """What all the layers of a surface share."""
 
-    barriers: Barriers
+    paths: ShortestPaths
     terms: Sequence[Term]
     neighbours: float
 
@@ -158,7 +159,7 @@ class Search:
         points = self._xy if among is None else self._xy[among]
         close = np.flatnonzero(gap_to_box(points, centres) < radius.max())
         numbers = close if among is None else among[close]
-        found = self._setting.barriers.within(centres, radius, points[close], progress, detours)
+        found = self._setting.paths.within(centres, radius, points[close], progress, detours)
         pairs = join(
             [Pairs(which[p.source], numbers[group[p.target]], p.distance) for group, p in found]
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry import ramps
 from .paths import Pairs
-from .sight import gap_to_box
+from .tables import gap_to_box
 from .terms import Term, distance_to
 
 QUADRATIC = 5  # coefficients, and so the fewest neighbours that fix one
@@ -20,6 +20,9 @@ _DISTRUST = (2, 20)  # how much harder curvature is damped than slope: in local 
 _TWIN = 0.25  # of the weight's radius: in a damped fit, nearer neighbours weigh no more than here
 _CLOSE = 0.1  # a fit's RMS miss, over its neighbours' RMS difference from its own value
 _DOUBTFUL_SWING = 1.5  # see `_swing`; a plane among neighbours on all sides has about 1
+_NARROW = 1 / 3  # width over length, below which a neighbourhood earns less trust sideways
+_POOR = 0.25  # the share of variance missed at which a fit has the least leeway; see `_swing`
+_LEAST_LEEWAY = 0.1  # not 0, so that a summit still rises a little past its highest point
 _PROBES = np.exp(2j * np.pi * np.arange(8) / 8).view(float).reshape(8, 2)
 
 
@@ -187,12 +190,31 @@ def _damped(
     model = np.where(better[:, None, None], curved, flat)
     solved = _least_squares(model, rise, weights, _DAMPING * share) / scale
     # Only a fit that is seen to be close may run far past the values of its neighbours.
-    doubt = np.where(spare(flat) < 2, 1, np.minimum(np.sqrt(share) / _CLOSE, 1))
-    overshoot = doubt * _swing(design, rise, solved) / _DOUBTFUL_SWING
+    # Two close tracks that disagree are fitted closely by a steep plane, so a narrow
+    # neighbourhood must be fitted closer still.
+    width = np.minimum(_width(curved[..., :2] * (weights > 0)[..., None]) / _NARROW, 1)
+    doubt = np.where(spare(flat) < 2, 1, np.minimum(np.sqrt(share) / (_CLOSE * width**2), 1))
+    leeway = np.maximum(np.minimum(1 - share / _POOR, width), _LEAST_LEEWAY)
+    overshoot = doubt * _swing(design, rise, solved, leeway) / _DOUBTFUL_SWING
     return solved / np.maximum(overshoot, 1)[:, None]
 
 
-def _swing(design: np.ndarray, rise: np.ndarray, solved: np.ndarray) -> np.ndarray:
-    """Return how far fits stray at the probes, over the farthest that any neighbour does."""
-    probed = design[:, rise.shape[1] :] @ solved[..., None]
-    return np.abs(probed).max(axis=(1, 2)) / np.maximum(np.abs(rise).max(axis=1), 1e-300)
+def _width(offsets: np.ndarray) -> np.ndarray:
+    """Return each neighbourhood's width over its length."""
+    spread = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)
+    return np.sqrt(np.maximum(spread[:, 0] / np.maximum(spread[:, 1], 1e-300), _SINGULAR))
+
+
+def _swing(
+    design: np.ndarray, rise: np.ndarray, solved: np.ndarray, leeway: np.ndarray | float = 1
+) -> np.ndarray:
+    """Return how far fits stray at the probes, over the farthest that a neighbour does that way.
+
+    Either way, up or down, counts as at least `leeway` times the farther of the two.
+    """
+    probed = (design[:, rise.shape[1] :] @ solved[..., None])[..., 0]
+    least = np.maximum(leeway * np.abs(rise).max(axis=1), 1e-300)
+    up, down = (
+        (way * probed).max(axis=1) / np.maximum((way * rise).max(axis=1), least) for way in (1, -1)
+    )
+    return np.maximum(up, down)

@@ -10,9 +10,11 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..geometry import ramps
+from ..geometry import cross, length, ramps
 from ..progress import Progress
-from .sight import Walls, blocks, cross, gap_to_box, length, rows_of, tiles, where
+from .blocks import EmptyBlocks
+from .sight import Walls
+from .tables import blocks, gap_to_box, rows_of, tiles, where
 
 # Paths bend this far (in data diameters) from a vertex. That is far above rounding, so a bend
 # is always on one side of its fault, and the tip of a fault that ends on another lies beyond it.
@@ -38,15 +40,18 @@ def join(parts: list[Pairs]) -> Pairs:
     return Pairs(*map(np.concatenate, zip(empty, *parts)))
 
 
-class Barriers:
-    """Fault lines, and the corners at which a path round them can bend."""
+class ShortestPaths:
+    """Fault lines, and the corners at which a path round them can bend.
 
-    def __init__(self, lines: list[np.ndarray]) -> None:
+    Corners in `empty` blocks, such as half those of a fault polygon, are on no path from data.
+    """
+
+    def __init__(self, lines: list[np.ndarray], empty: EmptyBlocks | None = None) -> None:
         self.walls = Walls(lines)
-        corners = [_corners(line) for line in lines]
-        self._corners, self._before, self._after = np.concatenate(
-            [np.empty((3, 0, 2)), *corners], axis=1
-        )
+        corners = np.concatenate([np.empty((3, 0, 2)), *map(_corners, lines)], axis=1)
+        if empty is not None:
+            corners = corners.compress(~empty.hold(corners[0]), axis=1)
+        self._corners, self._before, self._after = corners
         self._graph = (0.0, csr_matrix((len(self._corners),) * 2))
 
     def within(

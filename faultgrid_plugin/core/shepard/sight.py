@@ -1,67 +1,20 @@
-"""Which points are near each other, and which of those a fault hides."""
+"""Which rays a fault cuts, where each eye has many.
+
+`gridding.barriers` answers the same question for eyes with a few short rays each.
+"""
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import ramps, segments_of
+from ..geometry import cross, length, ramps, segments_of
+from .tables import TABLE_SIZE, blocks, rows_of, where
 
-TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
-_MAX_TARGETS = 4096  # a tile's targets, which bounds its tables against fault vertices too
 _CHAIN = 12  # segments
 _MARKS = 5000  # points along all the walls, from which distances to them are estimated
 _KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
 _ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
-
-
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return the cross products of (..., 2) vectors."""
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def length(vectors: np.ndarray) -> np.ndarray:
-    """Return the lengths of (..., 2) vectors."""
-    return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
-
-
-def where(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows and columns of a table's true entries; much quicker than `nonzero`."""
-    return np.divmod(np.flatnonzero(table), max(table.shape[1], 1))
-
-
-def blocks(rows: int, columns: int) -> Iterator[slice]:
-    """Split the rows of a table into runs of at most `TABLE_SIZE` entries."""
-    step = max(1, TABLE_SIZE // max(columns, 1))
-    return (slice(start, start + step) for start in range(0, rows, step))
-
-
-def gap_to_box(points: np.ndarray, boxed: np.ndarray) -> np.ndarray:
-    """Return each point's distance from the bounding box of `boxed`."""
-    x, y = boxed.T
-    low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
-    return length(np.maximum(np.maximum(low - points, points - high), 0))
-
-
-def tiles(
-    sources: np.ndarray, radii: np.ndarray, targets: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield compact groups of targets, each after the sources whose discs reach it."""
-    pending = [(np.arange(len(sources)), np.arange(len(targets)))] if len(targets) else []
-    while pending:
-        near, group = pending.pop()
-        points = targets[group]
-        near = near[gap_to_box(sources[near], points) < radii[near]]
-        if len(near) == 0:
-            continue
-        if len(group) == 1 or (len(group) <= _MAX_TARGETS and len(near) * len(group) <= TABLE_SIZE):
-            yield near, group
-            continue
-        half = len(group) // 2
-        order = np.argpartition(max(points.T, key=np.ptp), half)
-        pending += [(near, group[order[:half]]), (near, group[order[half:]])]
 
 
 class Walls:
@@ -177,8 +130,3 @@ def _fans(
 
 def _angle(vectors: np.ndarray) -> np.ndarray:
     return np.arctan2(vectors[:, 1], vectors[:, 0])
-
-
-def rows_of(table: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """Return `table[index]`, several times as fast."""
-    return table.take(index, axis=0)

@@ -9,18 +9,19 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import cdist
 
-from ..checks import as_amount, as_choice, as_points
+from ..checks import as_amount, as_choice, as_points, as_positions
 from ..errors import FaultGridError
-from ..geometry import polylines
+from ..geometry import length, polylines
+from ..gridding.settings import check_spec
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
+from ..repeats import merge_repeats
 from ..sizing import check_size, one_piece_limit
 from .blocks import EmptyBlocks
-from .inputs import as_positions, merge_repeats
 from .layers import Layer
 from .neighbours import Setting
-from .paths import Barriers
-from .sight import blocks, length
+from .paths import ShortestPaths
+from .tables import blocks
 from .terms import DistanceTerm, Term, segment_term
 
 METHODS = ("dpf", "nff1", "nff2")
@@ -89,12 +90,10 @@ def shepard_surface(
         walls = []
         terms = [segment_term(line, method, crease=False) for line in fault_lines]
         terms += [segment_term(line, method, crease=True) for line in crease_lines]
-    report = Progress(progress)
-    layer = Layer.of(xy, z, Setting(Barriers(walls), terms, neighbours), report)
+    report, empty = Progress(progress), EmptyBlocks(walls, xy)
+    layer = Layer.of(xy, z, Setting(ShortestPaths(walls, empty), terms, neighbours), report)
     report(1)
-    return ShepardSurface(
-        used, skipped, tuple(warnings), layer, EmptyBlocks(walls, xy), origin, unit
-    )
+    return ShepardSurface(used, skipped, tuple(warnings), layer, empty, origin, unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +123,7 @@ class ShepardSurface:
 
     def grid(self, spec: GridSpec, *, progress: Callback = None) -> Grid:
         """Return the surface at the nodes of a grid."""
+        check_spec(spec)
         check_size(spec, one_piece_limit())
         report = Progress(progress)
         values = np.empty(spec.shape)
@@ -158,7 +158,7 @@ class ShepardSurface:
         reached[reached] = found
         if not reached.all():
             if not self._unfaulted:
-                setting = replace(self._layer.setting, barriers=Barriers([]))
+                setting = replace(self._layer.setting, paths=ShortestPaths([]))
                 wait = progress.part(0.95, 0.95)
                 self._unfaulted.append(Layer.of(self._layer.xy, self._layer.z, setting, wait))
             values[~reached] = self._unfaulted[0].blend(points[~reached], progress.part(0.95, 1))[0]

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from shapely.geometry import LineString
 
 from ..errors import FaultGridError
-from ..geometry import segments_of
-from .sight import blocks, cross, length
+from ..geometry import cross, length
+from ..gridding.barriers import closest
+from .tables import blocks
 
 _STRAIGHT = 1e-6  # of a line's length: vertices this near its chord are rounding, not bends
 
@@ -73,16 +73,11 @@ def segment_term(line: np.ndarray, method: str, crease: bool) -> SegmentTerm:
 
 def distance_to(line: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return each point's distance from a polyline."""
-    segments = segments_of([line])
-    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
-    size = length(along)
+    vertices, places = line @ (1, 1j), points @ (1, 1j)
     result = np.empty(len(points))
-    for run in blocks(len(points), len(line)):
-        to_vertex = cdist(points[run], line).min(axis=1)
-        t = (points[run] @ along.T - (start * along).sum(axis=1)) / size**2
-        s = points[run, ::-1] * (1, -1) @ along.T - cross(along, start)
-        to_side = np.where((t > 0) & (t < 1), np.abs(s) / size, np.inf).min(axis=1)
-        result[run] = np.minimum(to_vertex, to_side)
+    for run in blocks(len(points), 8 * len(line)):  # complex tables, and several at once
+        here = places[run, None]
+        result[run] = np.abs(here - closest(here, vertices[:-1], vertices[1:])).min(axis=1)
     return result
 
 

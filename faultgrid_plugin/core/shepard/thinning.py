@@ -8,7 +8,8 @@ import numpy as np
 
 from ..geometry import polylines
 from ..raster import GridSpec
-from .sight import Walls, rows_of
+from .sight import Walls
+from .tables import rows_of
 
 
 def thin(xy: np.ndarray, cell: float, walls: Walls) -> np.ndarray:

@@ -31,7 +31,7 @@ def repeat(sweep: Sweep, logs: Logs, goal: float, limit: int, progress: Progress
     for count in range(1, limit + 1):
         swept = swept + residual
         interpolant = sweep(swept)
-        residual = logs.values - interpolant(logs.xyz, progress.part(0, 0))
+        residual = logs.values - interpolant.at_samples(logs, progress.part(0, 0))
         size = float(np.abs(residual).max())
         if best is not None and not size < 2 * best.residual:
             break
@@ -57,7 +57,7 @@ def gmres(sweep: Sweep, logs: Logs, goal: float, progress: Progress) -> Solution
         hessenberg = np.zeros((_RESTART + 1, _RESTART))
         for step in range(1, _RESTART + 1):
             count += 1
-            image = sweep(basis[-1])(logs.xyz, wait)
+            image = sweep(basis[-1]).at_samples(logs, wait)
             for _ in range(2):  # Gram-Schmidt twice is as good as exact
                 overlap = basis @ image
                 image -= overlap @ basis
@@ -72,7 +72,7 @@ def gmres(sweep: Sweep, logs: Logs, goal: float, progress: Progress) -> Solution
                 break
         swept = swept + mix @ basis[:-1]
         interpolant = sweep(swept)
-        residual = logs.values - interpolant(logs.xyz, wait)
+        residual = logs.values - interpolant.at_samples(logs, wait)
         size = float(np.abs(residual).max())
         if size <= goal or size > before / 2 or count >= MAX_ITERATIONS:
             return Solution(interpolant, count, size)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_numbers
+from ..checks import as_numbers, as_positions
 from ..errors import FaultGridError
-from ..shepard.inputs import as_positions, merge_repeats
+from ..repeats import merge_repeats
 
 
 @dataclass(frozen=True, eq=False)

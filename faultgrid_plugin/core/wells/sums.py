@@ -2,17 +2,21 @@
 
 Each well is halved again and again into stretches. From afar, a stretch acts as some twenty of
 its own samples do with altered weights (an interpolative decomposition), to near rounding.
+By symmetry, what distant samples add up to at those stand-ins also gives it along the stretch.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.spatial.distance import cdist
 
+from ..geometry import ramps
 from ..progress import Progress
+from ..threads import chunks
 from .logs import Logs
 
 _LEAF = 100  # samples; shorter stretches would save less than their overhead
@@ -54,8 +58,7 @@ class _Stretch:
         own = self.stand_ins - self.centre
         left = np.column_stack([-2 * own, np.ones(len(own)), (own * own).sum(axis=1)])
         right = np.vstack([offsets, squares, np.ones(len(squares))])
-        step = _TABLE_SIZE // len(own)
-        tables = (left @ right[:, start : start + step] for start in range(0, len(squares), step))
+        tables = (left @ right[:, run] for run in chunks(len(squares), _TABLE_SIZE // len(own)))
         return np.concatenate([weights @ np.sqrt(table, out=table) for table in tables])
 
 
@@ -69,14 +72,17 @@ class NormSums:
         for well in logs.wells:
             self._roots.append(self._add(well.start, well.stop, progress))
             progress(well.stop / len(logs.xyz))
+        # Every source in one table: each stretch's stand-ins, and then each one's own samples.
+        self._sources = np.vstack([*(each.stand_ins for each in self._stretches), self._xyz])
+        counts = np.array([len(each.stand_ins) for each in self._stretches])
+        starts, stops = np.array([(s.samples.start, s.samples.stop) for s in self._stretches]).T
+        self._starts = np.r_[np.cumsum(counts) - counts, counts.sum() + starts]
+        self._counts = np.r_[counts, stops - starts]
+        self._partners = list(self._pair_up(progress))
 
     def __call__(self, weights: np.ndarray, targets: np.ndarray, progress: Progress) -> np.ndarray:
         """Return Σ weights[j] ‖y − y_j‖ at each target y."""
-        lumped: list[np.ndarray] = []
-        for stretch in self._stretches:
-            own = np.concatenate([lumped[i] for i in stretch.halves] or [weights[stretch.samples]])
-            lumped.append(own if stretch.transfer is None else stretch.transfer @ own)
-
+        lumped = self._lumped(weights)
         result = np.zeros(len(targets))
         for start in range(0, len(targets), _TARGETS_AT_ONCE):
             points = targets[start : start + _TARGETS_AT_ONCE].T.copy()
@@ -99,6 +105,70 @@ class NormSums:
                     sums[index] += norm_sum(self._xyz[run], weights[run], here.T.copy())
                 progress(start / len(targets))
         return result
+
+    def at_samples(self, weights: np.ndarray, progress: Progress) -> np.ndarray:
+        """Return the same sums at the logs' own samples, far sooner."""
+        weights = np.concatenate([*self._lumped(weights), weights])
+
+        def felt(runs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+            run, place = ramps(self._counts[runs])
+            rows = self._starts[runs][run] + place
+            return norm_sum(self._sources.take(rows, axis=0), weights[rows], targets)
+
+        result = np.empty(len(self._xyz))
+        inherited: dict[int, np.ndarray] = {}
+        for number, far, near in self._partners:
+            stretch = self._stretches[number]
+            sums = felt(far, stretch.stand_ins) + inherited.pop(number, 0)
+            if stretch.transfer is not None:
+                sums = sums @ stretch.transfer
+            if stretch.halves:
+                first = len(self._stretches[stretch.halves[0]].stand_ins)
+                inherited.update(zip(stretch.halves, (sums[:first], sums[first:])))
+            else:
+                result[stretch.samples] = sums + felt(near, self._xyz[stretch.samples])
+            progress()
+        return result
+
+    def _lumped(self, weights: np.ndarray) -> list[np.ndarray]:
+        """Return the weights of each stretch's stand-ins."""
+        lumped: list[np.ndarray] = []
+        for stretch in self._stretches:
+            own = np.concatenate([lumped[i] for i in stretch.halves] or [weights[stretch.samples]])
+            lumped.append(own if stretch.transfer is None else stretch.transfer @ own)
+        return lumped
+
+    def _pair_up(self, progress: Progress) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Yield each stretch, before its halves, with two sets of runs in the table of sources.
+
+        The first is far enough to be summed at its stand-ins. The second is summed at its samples,
+        if it has no halves to pass it on to.
+        """
+        centres = np.array([each.centre for each in self._stretches])
+        radii = np.array([each.radius for each in self._stretches])
+        halves = np.array([each.halves or (-1, -1) for each in self._stretches], np.int32)
+        roots = np.array(self._roots, np.int32)
+        pending = [(root, roots) for root in self._roots]
+        while pending:
+            number, others = pending.pop()
+            stretch, far, near = self._stretches[number], [roots[:0]], [roots[:0]]
+            while len(others):
+                apart = np.linalg.norm(centres[others] - stretch.centre, axis=1)
+                theirs, own = radii[others], stretch.radius
+                lumps = apart >= _FAR * theirs + own
+                is_far = lumps & (apart >= _FAR * own + theirs)
+                split = ~lumps & (halves[others, 0] >= 0)
+                far.append(others[is_far])
+                if stretch.halves:
+                    split &= theirs > own
+                    near.append(others[~is_far & ~split])
+                else:
+                    near += [others[lumps & ~is_far], len(radii) + others[~lumps & ~split]]
+                others = halves[others[split]].ravel()
+            rest = np.concatenate(near)
+            pending += [(half, rest) for half in stretch.halves]
+            yield number, np.concatenate(far), roots[:0] if stretch.halves else rest
+            progress()
 
     def _add(self, start: int, stop: int, progress: Progress) -> int:
         """List a stretch after its halves, and return its place."""
@@ -128,10 +198,9 @@ class NormSums:
 
 def norm_sum(sources: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """Return Σ weights[j] ‖y − sources[j]‖ at each target y, term by term."""
-    step = max(1, _TABLE_SIZE // len(sources))
     result = np.empty((len(targets), *weights.shape[1:]))
-    for start in range(0, len(targets), step):
-        result[start : start + step] = cdist(targets[start : start + step], sources) @ weights
+    for run in chunks(len(targets), _TABLE_SIZE // max(len(sources), 1)):
+        result[run] = cdist(targets[run], sources) @ weights
     return result
 
 
@@ -141,9 +210,8 @@ def norm_system(points: np.ndarray) -> tuple[np.ndarray, float]:
     The border, which stands for the constant, is as large as the distances so as to pivot well.
     """
     matrix = np.zeros((len(points) + 1,) * 2)
-    step = max(1, _TABLE_SIZE // len(points))
-    for start in range(0, len(points), step):
-        matrix[:-1][start : start + step, :-1] = cdist(points[start : start + step], points)
+    for run in chunks(len(points), _TABLE_SIZE // len(points)):
+        matrix[run, :-1] = cdist(points[run], points)
     border = float(matrix.max()) or 1.0
     matrix[-1, :-1] = matrix[:-1, -1] = border
     return matrix, border

@@ -31,11 +31,17 @@ class Interpolant:
     trend: np.ndarray | None = None  # q's level and slope in z: a row a well, then the constants
 
     def __call__(self, xyz: np.ndarray, progress: Progress) -> np.ndarray:
-        values = self.sums(self.weights, xyz, progress) + self.constant
-        if self.places is not None and self.trend is not None:
-            level, slope = (norm_sum(self.places, self.trend[:-1], xyz[:, :2]) + self.trend[-1]).T
-            values -= level + slope * xyz[:, 2]
-        return values
+        return self.sums(self.weights, xyz, progress) + self._rest(xyz)
+
+    def at_samples(self, logs: Logs, progress: Progress) -> np.ndarray:
+        """Return the values at the samples that it was made from."""
+        return self.sums.at_samples(self.weights, progress) + self._rest(logs.xyz)
+
+    def _rest(self, xyz: np.ndarray) -> np.ndarray | float:
+        if self.places is None or self.trend is None:
+            return self.constant
+        level, slope = (norm_sum(self.places, self.trend[:-1], xyz[:, :2]) + self.trend[-1]).T
+        return self.constant - level - slope * xyz[:, 2]
 
 
 class FarFieldSweep:
@@ -76,7 +82,7 @@ class TwoLevelSweep:
 
     def __call__(self, values: np.ndarray) -> Interpolant:
         weights = self._logs.weights(values)
-        rest = values[self._coarse] - self._sums(weights, self._logs.xyz[self._coarse], self._wait)
+        rest = (values - self._sums.at_samples(weights, self._wait))[self._coarse]
         side = -self._border * weights.sum()
         solved = lu_solve(self._factors, np.r_[rest, side], check_finite=False)
         weights[self._coarse] += solved[:-1]

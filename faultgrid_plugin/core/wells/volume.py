@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..checks import as_amount, as_choice
+from ..checks import as_amount, as_choice, as_positions
 from ..errors import FaultGridError
 from ..progress import Callback, Progress
-from ..shepard.inputs import as_positions
 from .iterate import MAX_ITERATIONS, Solution, gmres, repeat
 from .logs import Logs, gather
 from .scale import choose_scale

@@ -1,13 +1,10 @@
-"""What exact interpolants in two and three dimensions both ask of their arguments."""
+"""Data at one place, which an exact interpolant must take as one."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-
-from ..checks import as_numbers
-from ..errors import FaultGridError
 
 _SAME_PLACE = 1e-10  # of the data's extent: a millimetre in 10,000 km
 
@@ -19,18 +16,6 @@ class Merged(NamedTuple):
     values: np.ndarray
     clashes: int
     rows: np.ndarray
-
-
-def as_positions(positions: Any, axes: str) -> np.ndarray:
-    """Return an array whose last dimension holds the axes named, "xy" or "xyz"."""
-    found = as_numbers(positions, axes)
-    if found.shape == (0,):
-        found = found.reshape(0, len(axes))
-    if found.shape[-1:] != (len(axes),):
-        raise FaultGridError(
-            f"{axes} has shape {found.shape}. Give one ({', '.join(axes)}) row a point."
-        )
-    return found
 
 
 def merge_repeats(places: np.ndarray, values: np.ndarray) -> Merged:
