@@ -21,7 +21,11 @@ PREVIEW = "PREVIEW"
 
 
 class DetectAlgorithm(detection.DetectingAlgorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "faults", PREVIEW: "surface"}
+    STYLES: ClassVar[dict[str, str]] = {
+        OUTPUT: "faults",
+        detection.POINTS: "sigma",
+        PREVIEW: "surface",
+    }
 
     def displayName(self) -> str:
         return tr("Detect faults")

@@ -15,7 +15,11 @@ OUTPUT_FAULTS = "OUTPUT_FAULTS"
 
 
 class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", OUTPUT_FAULTS: "faults"}
+    STYLES: ClassVar[dict[str, str]] = {
+        OUTPUT: "surface",
+        OUTPUT_FAULTS: "faults",
+        detection.POINTS: "sigma",
+    }
 
     def displayName(self) -> str:
         return tr("Detect faults and grid")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ COUNT = "COUNT"
 
 
 class NextSamplesAlgorithm(detection.DetectingAlgorithm):
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "ranked"}
+
     def displayName(self) -> str:
         return tr("Suggest next samples")
 
