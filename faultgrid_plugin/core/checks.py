@@ -13,6 +13,8 @@ from .errors import FaultGridError
 
 def as_numbers(values: Any, name: str) -> np.ndarray:
     """Return a float array in which masked entries and None are NaN."""
+    if getattr(getattr(values, "dtype", None), "kind", None) == "c":
+        raise FaultGridError(f"{name} holds complex numbers. Give one part of them at a time.")
     try:
         if np.ma.isMaskedArray(values):
             return np.ma.filled(values.astype(float), np.nan)

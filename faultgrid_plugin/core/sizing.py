@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,13 @@ def one_piece_limit() -> int:
 
 
 def check_size(spec: GridSpec, limit: int = MAX_CELLS) -> None:
-    """Refuse a grid of more than `limit` cells, naming a pixel size that would do."""
+    """Refuse a grid with no cells, or with more than `limit`, naming a pixel size that would do."""
+    whole = all(isinstance(count, Integral) and count > 0 for count in spec.shape)
+    if not (whole and spec.dx > 0 and spec.dy > 0 and np.isfinite([spec.xmin, spec.ymax]).all()):
+        raise FaultGridError(
+            f"{spec} needs a finite corner, pixel sizes above 0, and whole numbers of rows and "
+            "columns from 1. Make one with GridSpec.from_bounds."
+        )
     if spec.size <= limit:
         return
     rows, columns = float(spec.rows), float(spec.columns)
