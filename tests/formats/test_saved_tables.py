@@ -101,7 +101,7 @@ def test_the_table_settles_what_a_mark_means(tmp_path, content, z):
         ("surface x,surface y,bottom x,bottom y,z\n1,2,3,4,5\n", "Several fields"),
         ("1 2 3 4 5\n6 7 8 9 10\n", "X coordinate.*field_1"),
         ("x,y,z\n1,2,30 m\n", '"30 m"'),
-        ("x,y,id\n1,2,3\n", "which field is Z"),
+        ("x,y,id\n1,2,3\n", 'use as Z, other than "id"'),
         ("x,y,z\n", "empty"),
         ("\r\n \n", "empty"),
         ("170\t65134,5\t47120,7\t4253,6\t4303,5\t49,9\n", 'Row 1 starts: "170", "65134,5"'),
