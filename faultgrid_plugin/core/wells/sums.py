@@ -44,22 +44,23 @@ class _Stretch:
     samples: slice
     centre: np.ndarray
     radius: float
+    half_box: np.ndarray  # half the sides of the box round its samples
     halves: tuple[int, ...]  # places in the list of stretches
     stand_ins: np.ndarray
     transfer: np.ndarray | None  # from the weights of its samples, or of its halves' stand-ins
 
-    def from_afar(
-        self, weights: np.ndarray, offsets: np.ndarray, squares: np.ndarray
-    ) -> np.ndarray:
-        """Sum over the stand-ins, at (3, n) offsets from the centre with those squared lengths.
+    def tables(self, offsets: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield the distances from the stand-ins to runs of far (3, n) offsets from the centre.
 
         A matrix product gives the squared distances sooner than `cdist`, and as exactly out here.
         """
         own = self.stand_ins - self.centre
         left = np.column_stack([-2 * own, np.ones(len(own)), (own * own).sum(axis=1)])
-        right = np.vstack([offsets, squares, np.ones(len(squares))])
-        tables = (left @ right[:, run] for run in chunks(len(squares), _TABLE_SIZE // len(own)))
-        return np.concatenate([weights @ np.sqrt(table, out=table) for table in tables])
+        right = np.ones((5, offsets.shape[1]))
+        right[:3], right[3] = offsets, np.einsum("ij,ij->j", offsets, offsets)
+        for run in chunks(offsets.shape[1], _TABLE_SIZE // len(own)):
+            table = left @ right[:, run]
+            yield run, np.sqrt(table, out=table)
 
 
 class NormSums:
@@ -73,7 +74,7 @@ class NormSums:
             self._roots.append(self._add(well.start, well.stop, progress))
             progress(well.stop / len(logs.xyz))
         # Every source in one table: each stretch's stand-ins, and then each one's own samples.
-        self._sources = np.vstack([*(each.stand_ins for each in self._stretches), self._xyz])
+        self._sources = np.vstack([*(s.stand_ins for s in self._stretches), self._xyz]).T.copy()
         counts = np.array([len(each.stand_ins) for each in self._stretches])
         starts, stops = np.array([(s.samples.start, s.samples.stop) for s in self._stretches]).T
         self._starts = np.r_[np.cumsum(counts) - counts, counts.sum() + starts]
@@ -92,11 +93,10 @@ class NormSums:
                 number, index, here = pending.pop()
                 stretch = self._stretches[number]
                 offsets = here - stretch.centre[:, None]
-                squares = np.einsum("ij,ij->j", offsets, offsets)
-                far = squares >= (_FAR * stretch.radius) ** 2
+                far = np.einsum("ij,ij->j", offsets, offsets) >= (_FAR * stretch.radius) ** 2
                 if far.any():
-                    offsets = offsets.compress(far, axis=1)
-                    sums[index[far]] += stretch.from_afar(lumped[number], offsets, squares[far])
+                    tables = stretch.tables(offsets.compress(far, axis=1))
+                    sums[index[far]] += np.concatenate([lumped[number] @ t for _, t in tables])
                     index, here = index[~far], here.compress(~far, axis=1)
                 if len(index) and stretch.halves:
                     pending += [(half, index, here) for half in stretch.halves]
@@ -106,29 +106,38 @@ class NormSums:
                 progress(start / len(targets))
         return result
 
-    def at_samples(self, weights: np.ndarray, progress: Progress) -> np.ndarray:
-        """Return the same sums at the logs' own samples, far sooner."""
+    def at_samples(
+        self, weights: np.ndarray, progress: Progress, chosen: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """Return the same sums at the logs' own samples, or some `chosen` ones, far sooner."""
         weights = np.concatenate([*self._lumped(weights), weights])
 
-        def felt(runs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        def sources(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             run, place = ramps(self._counts[runs])
             rows = self._starts[runs][run] + place
-            return norm_sum(self._sources.take(rows, axis=0), weights[rows], targets)
+            return self._sources.take(rows, axis=1), weights[rows]
 
-        result = np.empty(len(self._xyz))
+        result, wanted = np.empty(len(self._xyz)), np.zeros(len(self._xyz), bool)
+        wanted[chosen] = True
         inherited: dict[int, np.ndarray] = {}
         for number, far, near in self._partners:
             stretch = self._stretches[number]
-            sums = felt(far, stretch.stand_ins) + inherited.pop(number, 0)
+            sums = inherited.pop(number, np.zeros(len(stretch.stand_ins)))
+            places, theirs = sources(far)
+            for run, table in stretch.tables(places - stretch.centre[:, None]):
+                sums += table @ theirs[run]
             if stretch.transfer is not None:
                 sums = sums @ stretch.transfer
             if stretch.halves:
                 first = len(self._stretches[stretch.halves[0]].stand_ins)
                 inherited.update(zip(stretch.halves, (sums[:first], sums[first:])))
             else:
-                result[stretch.samples] = sums + felt(near, self._xyz[stretch.samples])
+                places, theirs = sources(near)
+                own = wanted[stretch.samples]
+                sums[own] += norm_sum(places.T.copy(), theirs, self._xyz[stretch.samples][own])
+                result[stretch.samples] = sums
             progress()
-        return result
+        return result[chosen]
 
     def _lumped(self, weights: np.ndarray) -> list[np.ndarray]:
         """Return the weights of each stretch's stand-ins."""
@@ -146,6 +155,7 @@ class NormSums:
         """
         centres = np.array([each.centre for each in self._stretches])
         radii = np.array([each.radius for each in self._stretches])
+        boxes = np.array([each.half_box for each in self._stretches])
         halves = np.array([each.halves or (-1, -1) for each in self._stretches], np.int32)
         roots = np.array(self._roots, np.int32)
         pending = [(root, roots) for root in self._roots]
@@ -153,10 +163,10 @@ class NormSums:
             number, others = pending.pop()
             stretch, far, near = self._stretches[number], [roots[:0]], [roots[:0]]
             while len(others):
-                apart = np.linalg.norm(centres[others] - stretch.centre, axis=1)
+                apart = np.abs(centres[others] - stretch.centre)
                 theirs, own = radii[others], stretch.radius
-                lumps = apart >= _FAR * theirs + own
-                is_far = lumps & (apart >= _FAR * own + theirs)
+                lumps = _gap(apart, stretch.half_box) >= _FAR * theirs
+                is_far = lumps & (_gap(apart, boxes[others]) >= _FAR * own)
                 split = ~lumps & (halves[others, 0] >= 0)
                 far.append(others[is_far])
                 if stretch.halves:
@@ -175,6 +185,7 @@ class NormSums:
         progress()
         points = self._xyz[start:stop]
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        half_box = np.ptp(points, axis=0) / 2
         radius = float(np.linalg.norm(points - centre, axis=1).max())
         halves: tuple[int, ...] = ()
         if stop - start > _LEAF:
@@ -191,9 +202,14 @@ class NormSums:
                 transfer[:, pivots] = solve_triangular(upper[:rank, :rank], upper[:rank])
                 points = points[pivots[:rank]]
         self._stretches.append(
-            _Stretch(slice(start, stop), centre, radius, halves, points, transfer)
+            _Stretch(slice(start, stop), centre, radius, half_box, halves, points, transfer)
         )
         return len(self._stretches) - 1
+
+
+def _gap(apart: np.ndarray, half_box: np.ndarray) -> np.ndarray:
+    """Return the distances to boxes whose centres are `apart` along each axis."""
+    return np.linalg.norm(np.maximum(apart - half_box, 0), axis=1)
 
 
 def norm_sum(sources: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:

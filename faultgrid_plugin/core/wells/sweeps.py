@@ -82,7 +82,7 @@ class TwoLevelSweep:
 
     def __call__(self, values: np.ndarray) -> Interpolant:
         weights = self._logs.weights(values)
-        rest = (values - self._sums.at_samples(weights, self._wait))[self._coarse]
+        rest = values[self._coarse] - self._sums.at_samples(weights, self._wait, self._coarse)
         side = -self._border * weights.sum()
         solved = lu_solve(self._factors, np.r_[rest, side], check_finite=False)
         weights[self._coarse] += solved[:-1]
