@@ -33,7 +33,7 @@ def write_crs_beside(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
 
 
 def write_prj(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
-    """Write the .prj of an ESRI grid. It gains the EPSG code, without which QGIS may not name it."""
+    """Write the .prj of an ESRI grid, with the EPSG code that QGIS needs to name the CRS."""
     wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI)
     authority, _, code = crs.authid().partition(":")
     if wkt and authority == "EPSG":
