@@ -104,6 +104,31 @@ def test_a_block_without_data_is_filled_from_around_it_or_blanked(data_inside):
     assert blank[0, 0] == data_inside
 
 
+@pytest.mark.parametrize("cell", [1, 0.15])
+def test_throws_carry_on_round_a_block_without_data(cell):
+    def truth(xy):
+        x, y = xy[..., 0], xy[..., 1]
+        return 10.0 * (x > 35) - 6 * (x > 65) + 20 * (y > 35) + 3 * (y > 65)
+
+    faults = [LineString([(k, -9), (k, 109)]) for k in (35, 65)]
+    faults += [LineString([(109, k), (-9, k)]) for k in (35, 65)]
+    xy, spec = scatter(300), square(cell=cell)
+    xy = xy[np.abs(xy - 50).max(axis=1) > 15]
+    grid = grid_points(xy, truth(xy), spec, faults)
+    assert grid.blocks_without_data == 1
+    assert np.abs(grid.values - truth(nodes(spec))).max() < 0.02
+
+
+def test_a_small_block_with_one_well_takes_the_local_dip():
+    def bowl(xy):
+        return ((xy - 50) ** 2).sum(axis=-1) / 50 + 20 * (np.abs(xy - 80).max(axis=-1) < 5)
+
+    xy, spec = scatter(600), square()
+    xy = np.r_[xy[np.abs(xy - 80).max(axis=1) > 5], [(80, 80)]]
+    grid = grid_points(xy, bowl(xy), spec, [box(75, 75, 85, 85).exterior])
+    assert np.abs(grid.values - bowl(nodes(spec)))[15:25, 75:85].max() < 2  # 11 if level
+
+
 def test_a_wide_block_without_data_is_harmonic():
     spec, xy = square(cell=0.25), scatter(2000)
     xy = xy[np.abs(xy - 50).max(axis=1) > 41]

@@ -16,9 +16,7 @@ from ..solver.energy import Energy
 from ..solver.plate import Plate, Ties
 from .layout import Layout
 from .ties import tie_blocks
-from .trend import Trend
-
-_POOR = 6  # a block with fewer fixed nodes cannot be trusted with its own dip
+from .trend import POOR, Trend
 
 
 class Fixed(NamedTuple):
@@ -65,7 +63,7 @@ def extrapolate(
     residual = (fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
     counts = np.bincount(home, minlength=layout.count + 1)
     counts[0] = 0
-    ties, solved = tie_blocks(layout, counts < _POOR), counts > 0
+    ties, solved = tie_blocks(layout, counts < POOR), counts > 0
     if ties is not None:
         tied = ties.rows.indices
         planes = ties.rows.data * trend.at(frame.of_nodes(tied), block[tied])

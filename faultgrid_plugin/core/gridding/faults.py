@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any, Literal
 
 import numpy as np
@@ -24,12 +25,14 @@ class Break:
     """A line, or a polygon's outline and then its holes, as (n, 2) or (n, 3) `paths`.
 
     `throw` is NaN where unknown. `tips` says whether a line's start and end die out in the open.
+    `number` identifies a fault line in every window of a run.
     """
 
     kind: Kind
     paths: list[np.ndarray]
     polygon: bool
     throw: float = np.nan
+    number: int = -1
     tips: tuple[bool, bool] = (False, False)
 
     @property
@@ -54,6 +57,7 @@ def read_breaks(
     shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
     shapes += [("boundary", shape, np.nan) for shape in as_geometries(boundary, "boundary")]
     breaks: dict[tuple[str, bytes], Break] = {}
+    numbers = count()
     for kind, shape, throw in shapes:
         for part in single_parts(shape):
             paths = paths_of(part, "boundary shapes" if kind == "boundary" else kind + "s")
@@ -66,7 +70,7 @@ def read_breaks(
             for group in [paths] if polygon else [[path] for path in paths]:
                 key = kind, min(group[0][:, :2].tobytes(), group[0][::-1, :2].tobytes())
                 if key not in breaks or np.isnan(breaks[key].throw):
-                    breaks[key] = Break(kind, group, polygon, throw)
+                    breaks[key] = Break(kind, group, polygon, throw, next(numbers))
     return list(breaks.values())
 
 

@@ -11,6 +11,7 @@ from .extrapolation import Fixed
 from .frame import Frame
 from .layout import Layout
 from .limits import Levelling, Squeeze
+from .throws import Profiles
 from .trend import Trend
 
 
@@ -43,6 +44,7 @@ class Guide:
     trend: Trend
     choices: Choices
     levelling: Levelling | None
+    throws: Profiles
     rim: tuple[bool, bool, bool, bool] = (False, False, False, False)
 
     def for_window(self, window: GridSpec, area: GridSpec) -> Guide:
@@ -57,9 +59,8 @@ class Guide:
         (west, north), (east, south) = np.rint(area.to_cells(corners)).tolist()
         rim = north > 0, south < area.rows - 1, west > 0, east < area.columns - 1
         trend = self.trend.moved(Frame(self.spec), Frame(spec))
-        return Guide(
-            spec, values, self.block[part].copy(), trend, self.choices, self.levelling, rim
-        )
+        block = self.block[part].copy()
+        return replace(self, spec=spec, values=values, block=block, trend=trend, rim=rim)
 
     def trend_for(self, layout: Layout) -> Trend:
         """Give each fine block the plane of the coarse block that covers most of it."""

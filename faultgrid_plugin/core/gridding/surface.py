@@ -11,17 +11,19 @@ from ..errors import FaultGridError
 from ..progress import Progress
 from ..raster import GridSpec
 from .extrapolation import Fixed, Method, extrapolate
-from .finishing import extend_into_slivers, fill_from_edges
 from .fixing import fix_nodes
 from .frame import Frame, as_pairs
 from .guide import Choices, Guide
+from .laplace import fill_from_edges
 from .layout import Layout, lay_out
 from .limits import Levelling, Limits, Squeeze
 from .neighbours import Neighbours
 from .settings import Settings
 from .sites import Sites, home_nodes, reduce_to_sites
+from .slivers import extend_into_slivers
 from .survey import Survey
 from .tension import SPARE_TENSION, choose_tension, give_of, reach_of
+from .throws import CutEdges, Profiles
 from .ties import has_depths
 from .trend import Trend, fit_trend
 
@@ -42,6 +44,7 @@ class Surface:
     choices: Choices
     levelling: Levelling | None
     limits: Limits | None
+    throws: Profiles
     iterations: int
     converged: bool
 
@@ -55,9 +58,9 @@ class Surface:
     def as_guide(self) -> Guide:
         """Return this surface as the coarse solve for finer windows."""
         block = np.where(self.solved[self.layout.block], self.layout.block, 0)
-        return Guide(
-            self.layout.frame.spec, self.values, block, self.trend, self.choices, self.levelling
-        )
+        throws = self.throws or CutEdges(self.layout).measure(self.values)
+        spec = self.layout.frame.spec
+        return Guide(spec, self.values, block, self.trend, self.choices, self.levelling, throws)
 
 
 def surface_from_points(
@@ -124,7 +127,7 @@ def choose(
         )
     # Constant data still need a scale, which only has to dwarf their rounding.
     extent = max(ends[1] - ends[0], 1e-6 * abs(ends[0])) or 1.0
-    trend, tension = fit_trend(sites, layout.count, settings.tension == 0), settings.tension
+    trend, tension = fit_trend(sites, layout, search, settings.tension == 0), settings.tension
     if tension is None:
         search = search or Neighbours(sites.places, sites.block, layout.barriers)
         tension = choose_tension(search, sites.z, trend, span, settings.smoothing, spacing)
@@ -173,12 +176,34 @@ def complete(
         choices.extent,
     )
     extension = extrapolate(layout, fixed, trend, method, progress.part(0, 0.9))
-    values = extension.values
+    values, solved = extension.values, extension.solved
+    throws, filled = _finish(layout, values, (low, high), method, guide, progress.part(0.9, 1))
+    report = extension.iterations, extension.converged and filled
+    return Surface(layout, values, solved, trend, choices, levelling, limits, throws, *report)
+
+
+def _finish(
+    layout: Layout,
+    values: np.ndarray,
+    ends: tuple[float, float],
+    method: Method,
+    guide: Guide | None,
+    progress: Progress,
+) -> tuple[Profiles, bool]:
+    """Fill the nodes that no block determines; return the throws used, and if that converged."""
     extend_into_slivers(layout, values, progress)
-    if guide is not None:
+    unknown = np.isnan(values) & ~layout.void
+    if not unknown.any():
+        return {}, True
+    edges = CutEdges(layout)
+    if guide is None:
+        throws = edges.measure(values)
+    else:
+        throws = guide.throws
         guide.fill_rim(layout, values)
-    converged = (
-        fill_from_edges(layout, values, method, progress.part(0.9, 1)) and extension.converged
-    )
-    solved, iterations = extension.solved, extension.iterations
-    return Surface(layout, values, solved, trend, choices, levelling, limits, iterations, converged)
+    # Throws carried from afar must not take a block beyond everything that is known.
+    low = np.fmin.reduce(values, None, initial=ends[0])
+    high = np.fmax.reduce(values, None, initial=ends[1])
+    converged = fill_from_edges(layout, values, edges.jumps(throws), method, progress)
+    values[unknown] = np.clip(values[unknown], low, high)
+    return throws, converged

@@ -6,10 +6,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..threads import chunks, each
-from .frame import Frame
+from .frame import Frame, as_pairs
+from .layout import Layout
+from .neighbours import Neighbours
 from .sites import Sites
+
+POOR = 6  # a block with fewer sites cannot be trusted with its own dip
+_AROUND = 20  # sites that give such a block the dip of its surroundings
 
 
 @dataclass(frozen=True)
@@ -46,12 +52,12 @@ class Trend:
         return Trend(levels, self.slopes * (new.unit / old.unit), self.fit)
 
 
-def fit_trend(sites: Sites, blocks: int, pure: bool) -> Trend:
-    """Fit each block's plane; a block with few or scattered data leans on the dip of them all.
+def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: bool) -> Trend:
+    """Fit each block's plane; a block with few or scattered data leans on the dip around it.
 
     With `pure`, for the spline without tension, it does so only where its own data give no dip.
     """
-    block = sites.block.astype(np.intp)
+    block, blocks = sites.block.astype(np.intp), layout.count
     count = np.bincount(block, minlength=blocks + 1)
 
     def total(values: np.ndarray) -> np.ndarray:
@@ -71,7 +77,13 @@ def fit_trend(sites: Sites, blocks: int, pure: bool) -> Trend:
         return min(float(gain[used].sum()), spread)
 
     shared = _solve(scatter[used].sum(axis=0), moment[used].sum(axis=0), 0)
-    shared = np.broadcast_to(shared, moment.shape)
+    shared = np.tile(shared, (blocks + 1, 1))
+    poor = np.flatnonzero((count[1:] > 0) & (count[1:] < POOR)) + 1
+    if search is not None and len(poor) and len(sites.z) > _AROUND:
+        boxes = ndimage.find_objects(layout.block)
+        for number in poor:
+            corners = np.array([(side.start, side.stop) for side in boxes[number - 1]])[::-1].T
+            shared[number] += _local_dip(sites, search, layout.frame.from_cells(corners), shared[0])
     left = moment - np.einsum("bij,bj->bi", scatter, shared)
     slopes = shared + _solve(scatter, left, 0)
     if not pure:
@@ -89,6 +101,21 @@ def fit_trend(sites: Sites, blocks: int, pure: bool) -> Trend:
     misfit = spread - explained(slopes)
     fit = math.sqrt(max(explained(slopes), 0) / misfit) if misfit > 1e-12 * spread else math.inf
     return Trend(levels, slopes @ (1, 1j), fit)
+
+
+def _local_dip(
+    sites: Sites, search: Neighbours, corners: np.ndarray, usual: np.ndarray
+) -> np.ndarray:
+    """Return how the dip within the blocks around a box differs from the `usual` one."""
+    centre = as_pairs(corners).mean(axis=0)
+    radius = max(abs(corners[1] - corners[0]), search.tree.query(centre, _AROUND)[0][-1] * 1.001)
+    near = np.array(search.tree.query_ball_point(centre, radius))
+    near = near[sites.block[near] > 0]
+    block = np.unique(sites.block[near], return_inverse=True)[1]
+    data = np.c_[as_pairs(sites.places[near]), sites.z[near]].T
+    data -= np.array([np.bincount(block, row) / np.bincount(block) for row in data])[:, block]
+    scatter = data[:2] @ data[:2].T
+    return _solve(scatter, data[:2] @ (data[2] - usual @ data[:2]), 0.02 * radius**2)
 
 
 def _solve(scatter: np.ndarray, moment: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:

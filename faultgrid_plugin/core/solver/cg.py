@@ -47,6 +47,8 @@ def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
     firm = plate.stiffness > 100  # far stiffer than the plate, whose diagonal is about 20
     x[plate.held[firm]] = plate.values[firm]
     r = np.zeros(size) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
+    if plate.load is not None:
+        r += plate.load.toarray().ravel()
     r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
     product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
     iterations, converged = _iterate(product, precondition, x, r, tolerance, progress.part(0.5, 1))

@@ -23,6 +23,7 @@ class Plate:
     """Complete `cells`, pulled towards `values` at the ascending flat nodes `held`.
 
     A node whose `stiffness` is infinite is fixed. Every held or tied node is a corner of a cell.
+    `load` holds forces on the nodes, in the grid's shape.
     """
 
     cells: np.ndarray
@@ -31,3 +32,4 @@ class Plate:
     values: np.ndarray
     stiffness: np.ndarray
     ties: Ties | None = None
+    load: sparse.csr_matrix | None = None
