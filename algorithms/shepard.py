@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..faultgrid_plugin.core import sizing
-from ..faultgrid_plugin.core.shepard.contours import contour_points
+from ..faultgrid_plugin.core.shepard.contours import contour_points, crossing_warnings
 from ..faultgrid_plugin.core.shepard.surface import (
     MAX_NEIGHBOURS,
     METHODS,
@@ -108,6 +108,6 @@ class ShepardAlgorithm(Algorithm):
             progress=job.progress.part(0.1, 0.4),
         )
         grid = surface.grid(lattice.spec, progress=job.progress.part(0.4, 0.97))
-        job.warn(*grid.warnings)
+        job.warn(*crossing_warnings(points.contours, lattice.spec), *grid.warnings)
         job.info(tr("Points used: {:,}. Skipped: {:,}.").format(grid.points_used, points.skipped))
         return {OUTPUT: write_raster(job, OUTPUT, lattice, grid.values)}

@@ -12,12 +12,11 @@ from .shared.base import Algorithm
 from .shared.gridding import SNAP_DISTANCE
 from .shared.job import Job
 from .shared.map_inputs import naming_field, read_fault_layers, surface, surface_options
-from .shared.parameters import OUTPUT
+from .shared.parameters import DEPTHS, OUTPUT
 from .shared.rasters import open_raster
 from .shared.text import tr
 from .shared.vector_output import write_shapes
 
-DEPTHS = "DEPTHS"
 LENGTH = "LENGTH"
 
 
@@ -43,14 +42,7 @@ class ThrowAlgorithm(Algorithm):
         return [
             surface(),
             declare.faults(optional=False),
-            declare.flag(
-                DEPTHS,
-                tr("Values are depths (larger is lower)"),
-                tr(
-                    "Tick this for depths or times that grow downwards, so that the downthrown "
-                    "side is the one with the larger values. Leave it off for elevations."
-                ),
-            ),
+            declare.depths(),
             declare.distance(
                 LENGTH,
                 tr("Length of a piece"),

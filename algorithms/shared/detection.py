@@ -83,9 +83,10 @@ def threshold() -> Any:
 
 
 def method_parameters() -> list[Any]:
-    """Declare SIGMA0, METHOD, CURVE, STEP and EPSILON, for `find_faults`."""
+    """Declare SIGMA0, DEPTHS, METHOD, CURVE, STEP and EPSILON, for `find_faults`."""
     return [
         threshold(),
+        declare.depths(),
         declare.choice(
             METHOD,
             tr("Detection method"),
@@ -94,6 +95,7 @@ def method_parameters() -> list[Any]:
                 "other is the published procedure, for comparison."
             ),
             [tr("Automatic"), tr("Allasia et al. (2010)")],
+            names=METHODS,
             advanced=True,
         ),
         declare.choice(
@@ -104,6 +106,7 @@ def method_parameters() -> list[Any]:
                 "squares with the method of Allasia et al. The others are their three curves."
             ),
             [tr("Automatic"), tr("Polyline"), tr("Least squares"), tr("Minimax")],
+            names=CURVES,
             advanced=True,
         ),
         declare.number(
@@ -133,10 +136,12 @@ def detection_outputs(name: str) -> list[Any]:
             name,
             tr("Detected faults"),
             tr(
-                "Lines with length, mean_throw, max_throw, confidence (0 to 1), and the side with "
-                "the smaller values as lower_side (left or right) and lower_to (a compass point)."
+                "Lines with length, mean_throw, max_throw, confidence (0 to 1), and the lower "
+                "side as lower_side (left or right) and lower_to (a compass point)."
             ),
             declare.LINES,
+            optional=name != declare.OUTPUT,
+            offered=True,
         ),
         declare.vector_output(
             POINTS,
@@ -209,17 +214,16 @@ def report(job: Job, found: Detection, as_set: bool) -> None:
 def write_detection(job: Job, name: str, frame: Frame, found: Detection) -> dict[str, Any]:
     """Write `detection_outputs` and return their values."""
     numbers = ("length", "mean_throw", "max_throw", "confidence")
+    faults = [f.for_depths() for f in found.faults] if job.flag(declare.DEPTHS) else found.faults
     fields = {
         "fault": np.arange(len(found.faults)) + 1,
         **{key: np.array([getattr(f, key) for f in found.faults], float) for key in numbers},
-        "lower_side": np.array([fault.lower_side for fault in found.faults], object),
-        "lower_to": np.array([fault.lower_towards for fault in found.faults], object),
+        "lower_side": np.array([fault.lower_side for fault in faults], object),
+        "lower_to": np.array([fault.lower_towards for fault in faults], object),
     }
-    results = {
-        name: write_shapes(job, name, frame, found.lines, fields),
-        SIGMA0: found.sigma0,
-        FAULT_COUNT: len(found.faults),
-    }
+    results: dict[str, Any] = {SIGMA0: found.sigma0, FAULT_COUNT: len(found.faults)}
+    if job.given(name):
+        results[name] = write_shapes(job, name, frame, found.lines, fields)
     if job.given(POINTS):
         fields = {"z": found.z, "sigma": found.sigma, "flagged": found.fault_points.astype(int)}
         results[POINTS] = write_points(job, POINTS, frame, found.xy, fields)

@@ -34,6 +34,7 @@ CRS = "CRS"
 NULL_VALUE = "NULL_VALUE"
 FAULTS = "FAULTS"
 CREASES = "CREASES"
+DEPTHS = "DEPTHS"
 EXTENT = "EXTENT"
 PIXEL_SIZE = "PIXEL_SIZE"
 TOLERANCE = "TOLERANCE"
@@ -185,6 +186,18 @@ def points(label: str | None = None, *, optional: bool = False) -> Any:
         ),
         [TABLES],
         optional=optional,
+    )
+
+
+def depths() -> Any:
+    """Declare DEPTHS."""
+    return flag(
+        DEPTHS,
+        tr("Values are depths (larger is lower)"),
+        tr(
+            "Tick this for depths or times that grow downwards, so that the downthrown side is "
+            "the one with the larger values. Leave it off for elevations."
+        ),
     )
 
 

@@ -75,7 +75,7 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def length(vectors: np.ndarray) -> np.ndarray:
+def norm(vectors: np.ndarray) -> np.ndarray:
     """Return the lengths of (..., 2) vectors."""
     return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
 

@@ -119,3 +119,9 @@ class Grid:
     blocks_without_data: int = 0
     misfit: float = 0.0
     warnings: tuple[str, ...] = ()
+
+
+def check_spec(spec: object) -> None:
+    """Refuse anything but a `GridSpec`."""
+    if not isinstance(spec, GridSpec):
+        raise FaultGridError("spec must be a GridSpec. Make one with GridSpec.from_bounds.")

@@ -47,6 +47,20 @@ def test_lines_carry_their_throw_and_points_their_sigma(run, picks, tmp_path):
     assert sigma == pytest.approx(found.sigma)
 
 
+def test_with_depths_the_lower_side_has_the_larger_values(run, picks):
+    heights, depths = (
+        faults_of(run("detect", INPUT=picks, DEPTHS=flag).layer())[0][0] for flag in (False, True)
+    )
+    assert (heights["lower_to"], depths["lower_to"]) == ("W", "E")
+    assert {heights["lower_side"], depths["lower_side"]} == {"left", "right"}
+
+
+def test_a_surface_can_be_asked_for_without_the_lines(qgis_process, picks, tmp_path):
+    source = save_layer(picks, tmp_path / "picks.gpkg")
+    qgis_process("faultgrid:detectandgrid", INPUT=source, METHOD="auto", OUTPUT=tmp_path / "a.tif")
+    assert np.nanmax(np.diff(read_raster(tmp_path / "a.tif").values)) == pytest.approx(30, abs=0.5)
+
+
 def test_a_higher_threshold_drops_the_small_fault(run, picks):
     result = run("detect", INPUT=picks, SIGMA0=15)
     assert faults_of(result.layer())[1] == pytest.approx([300], abs=3)

@@ -87,3 +87,8 @@ def test_the_papers_fault_problem(run, data, method, value):
     files = {"INPUT": folder / "fault-130.csv", "FAULTS": folder / "fault-line.geojson"}
     found = run("shepard", **files, METHOD=method, PIXEL_SIZE=0.05).raster()
     assert found.at(0.6, 0.45) == pytest.approx(value, abs=1e-4)
+
+
+def test_contours_that_cross_are_reported(run):
+    lines = line_layer([[(0, 0), (100, 100)], [(0, 100), (100, 0)]], z=[10, 20])
+    assert "Contours of different levels cross" in run("shepard", INPUT=lines).log.text

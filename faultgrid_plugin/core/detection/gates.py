@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.ndimage import convolve1d
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ..geometry import norm
 from .jumps import Jumps
 from .mesh import Mesh
-from .paths import norm
 
 WEAK = 3.0  # standard errors: a jump that can carry a fault on
 STRONG = 5.0  # and one that marks a fault point

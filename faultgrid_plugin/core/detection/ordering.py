@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry import norm
 from ..progress import Progress
 from .curves import refine
-from .paths import moving, norm, unit
+from .paths import moving, unit
 from .strokes import follow
 
 _LEAP = 1.7  # cells: a longer step of the walk may have left one branch for another

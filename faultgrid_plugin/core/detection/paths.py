@@ -5,15 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return the cross products of plane vectors: positive where b points to the left of a."""
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def norm(vectors: np.ndarray) -> np.ndarray:
-    """Return the lengths of plane vectors."""
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+from ..geometry import cross, norm
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

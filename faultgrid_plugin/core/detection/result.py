@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from shapely.geometry import LineString
 
-from .paths import cross, is_closed, moving
+from ..geometry import cross
+from .paths import is_closed, moving
 
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
+_OPPOSITE = dict(zip(_COMPASS, _COMPASS[4:] + _COMPASS[:4]))
+_OPPOSITE |= {"left": "right", "right": "left", "inside": "outside", "outside": "inside"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,12 @@ class Fault:
     def length(self) -> float:
         """In map units."""
         return float(self.line.length)
+
+    def for_depths(self) -> Fault:
+        """Return the same fault with the lower side as where Z is larger."""
+        return replace(
+            self, lower_side=_OPPOSITE[self.lower_side], lower_towards=_OPPOSITE[self.lower_towards]
+        )
 
 
 @dataclass(frozen=True, eq=False)

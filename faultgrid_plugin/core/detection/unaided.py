@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry import norm
 from ..progress import Progress
 from .gates import STRONG
 from .network import connect, without_repeats
-from .paths import is_flat, norm, run_of
+from .paths import is_flat, run_of
 from .result import Fault, describe
 from .screen import cell_means, screen
 from .trace import Survey, confidence, survey, trace_faults

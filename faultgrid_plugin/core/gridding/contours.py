@@ -96,5 +96,5 @@ def _crossing_levels(
     low, high, x, y = found[0]
     return [
         f"Contours of different levels cross in {len(found)} place(s) (first: {low:g} and "
-        f"{high:g} near {x:.8g}, {y:.8g}). The surface takes their mean there; check those lines."
+        f"{high:g} near {x:.8g}, {y:.8g}). The surface cannot meet both; check those lines."
     ]

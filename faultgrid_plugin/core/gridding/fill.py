@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..checks import as_amount, as_numbers
 from ..errors import FaultGridError
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_spec
 from ..sizing import check_size, one_piece_limit
 from ..threads import chunks
 from .faults import Break, read_breaks
@@ -19,7 +19,7 @@ from .frame import Frame
 from .holes import fill_window
 from .layout import inside
 from .limits import as_limit
-from .settings import Settings, check_spec
+from .settings import Settings
 from .survey import gather_breaks, near_faults, open_closed_faults
 from .windows import LimitSource, read_nodes
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ..progress import Progress
 from ..solver.cg import solve_plate
 from ..solver.energy import Energy, plate_mesh
-from ..solver.matrices import factorise
+from ..solver.factors import Factors
 from ..solver.plate import Plate
 from .extrapolation import Method
 from .layout import Layout, cells_touching
@@ -120,4 +120,4 @@ def _fill_narrow(
     patch = connected_components(matrix, directed=False)[1]
     anchored = np.flatnonzero(np.bincount(patch, anchor)[patch])
     if len(anchored):
-        flat[nodes[anchored]] = factorise(matrix[anchored][:, anchored], 0).solve(load[anchored])
+        flat[nodes[anchored]] = Factors(matrix[anchored][:, anchored], 0).solve(load[anchored])

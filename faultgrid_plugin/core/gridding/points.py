@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_spec
 from ..sizing import check_size, one_piece_limit
 from .limits import as_limit
 from .results import account_for, grid_of
-from .settings import Settings, check_spec
+from .settings import Settings
 from .survey import make_survey
 from .windows import LimitSource, area_for, solve_window
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..checks import as_amount, as_choice
 from ..errors import FaultGridError
-from ..raster import GridSpec
 
 ENERGIES = ("thin-plate", "axes")
 
@@ -48,9 +46,3 @@ class Settings:
                 f"The tension is {self.tension:g}. Give a number from 0 (a pure spline) to 1 "
                 "(a membrane), or leave it automatic."
             )
-
-
-def check_spec(spec: Any) -> None:
-    """Refuse anything but a `GridSpec`."""
-    if not isinstance(spec, GridSpec):
-        raise FaultGridError("spec must be a GridSpec. Make one with GridSpec.from_bounds.")

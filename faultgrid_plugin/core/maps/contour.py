@@ -13,7 +13,7 @@ from shapely.geometry import LineString
 
 from ..checks import as_amount
 from ..errors import FaultGridError
-from ..geometry import length
+from ..geometry import norm
 from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
@@ -158,7 +158,7 @@ def _fit_to_faults(strokes: Strokes, barriers: FaultIndex) -> Strokes:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(length(vectors), TOUCH**2)[:, None]
+    return vectors / np.maximum(norm(vectors), TOUCH**2)[:, None]
 
 
 def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:

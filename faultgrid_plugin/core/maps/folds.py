@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import FaultGridError
-from ..geometry import length, ramps
+from ..geometry import norm, ramps
 from ..gridding.contours import contour_paths
 
 _FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
@@ -32,7 +32,7 @@ def contour_checks(contours: Sequence[Any], pixel: float, first_item: int) -> Ch
     parts = [contour_paths([contour])[0] for contour in contours]
     paths = [path for part in parts for path in part]
     items = first_item + ramps(np.array([len(part) for part in parts], int))[0]
-    runs = [np.r_[0, np.cumsum(length(np.diff(path, axis=0)))] for path in paths]
+    runs = [np.r_[0, np.cumsum(norm(np.diff(path, axis=0)))] for path in paths]
     step = max(_CONTOUR_STEP * pixel, sum(run[-1] for run in runs) / _CONTOUR_CHECKS)
     counts = np.array([np.ceil(run[-1] / step) for run in runs], int)
     places = [np.empty((0, 3))]

@@ -12,9 +12,8 @@ from ..checks import as_points
 from ..errors import FaultGridError
 from ..geometry import as_geometries, polylines
 from ..gridding.points import grid_points
-from ..gridding.settings import check_spec
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_spec
 from .folds import Checks, contour_checks, deal
 from .report import html_report
 from .residuals import root_mean_square, suspects

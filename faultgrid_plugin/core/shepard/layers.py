@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import length
+from ..geometry import norm
 from ..progress import Progress
 from .neighbours import Search, Setting
 from .nodal import NodalFunctions
@@ -61,7 +61,7 @@ class Layer:
         layer, stretch = self, progress.part(0, 0.6)
         enough = _COVER_WHEN_EVEN if self._even else _COVER
         radius = float(np.median(self._radii))
-        longest = _LONGEST_PATH * (1 + length(points))
+        longest = _LONGEST_PATH * (1 + norm(points))
         while True:
             total, weight = layer._sums(points[left], stretch)
             rest = np.maximum(enough - weight, 0) ** 2 / enough

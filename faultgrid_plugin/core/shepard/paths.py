@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..geometry import cross, length, ramps
+from ..geometry import cross, norm, ramps
 from ..progress import Progress
 from .blocks import EmptyBlocks
 from .sight import Walls
@@ -148,7 +148,7 @@ class ShortestPaths:
                 for arm in (self._before[chosen], self._after[chosen])
             )
             corner, point = where(before == after)
-            distance = length(rows_of(points, point) - rows_of(at, corner))
+            distance = norm(rows_of(points, point) - rows_of(at, corner))
             corner = active[run][corner]
             keep = distance < reach[corner]
             parts.append(Pairs(corner[keep], point[keep], distance[keep]))
@@ -185,7 +185,7 @@ def _corners(line: np.ndarray) -> np.ndarray:
     else:
         padded = np.vstack([line[1], line, line[-2]])  # a tip is a turn right round
     before, vertex, after = padded[:-2], padded[1:-1], padded[2:]
-    arriving, leaving = (step / length(step)[:, None] for step in (vertex - before, after - vertex))
+    arriving, leaving = (step / norm(step)[:, None] for step in (vertex - before, after - vertex))
     turn = cross(arriving, leaving)
     outwards = np.where(turn[:, None] > 0, (1, -1), (-1, 1))
     first, second = arriving[:, ::-1] * outwards, leaving[:, ::-1] * outwards

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import cross, length, ramps, segments_of
+from ..geometry import cross, norm, ramps, segments_of
 from .tables import TABLE_SIZE, blocks, rows_of, where
 
 _CHAIN = 12  # segments
@@ -28,8 +28,8 @@ class Walls:
         self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
         self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
         along = self._segments[:, 1] - self._segments[:, 0]
-        self._mark_step = length(along).sum() / _MARKS
-        counts = np.ceil(length(along) / self._mark_step).astype(int)
+        self._mark_step = norm(along).sum() / _MARKS
+        counts = np.ceil(norm(along) / self._mark_step).astype(int)
         segment, place = ramps(counts)
         share = ((place + 0.5) / counts[segment])[:, None]
         self._marks = cKDTree(self._segments[segment, 0] + along[segment] * share)
@@ -83,7 +83,7 @@ class Walls:
         keys = keys[order]
 
         offset = (self._low + self._high)[chain] / 2 - eyes[eye]
-        sine = length(self._high - self._low)[chain] / 2 / np.maximum(length(offset), 1e-100)
+        sine = norm(self._high - self._low)[chain] / 2 / np.maximum(norm(offset), 1e-100)
         spread = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
         fan, _, counts = _fans(keys, eye, _angle(offset), spread)
         seen = np.flatnonzero(np.bincount(fan, counts, len(eye)))

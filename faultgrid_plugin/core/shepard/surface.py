@@ -11,10 +11,9 @@ from scipy.spatial.distance import cdist
 
 from ..checks import as_amount, as_choice, as_points, as_positions
 from ..errors import FaultGridError
-from ..geometry import length, polylines
-from ..gridding.settings import check_spec
+from ..geometry import norm, polylines
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_spec
 from ..repeats import merge_repeats
 from ..sizing import check_size, one_piece_limit
 from .blocks import EmptyBlocks
@@ -171,5 +170,5 @@ def _diameter(xy: np.ndarray) -> float:
     try:
         rim = xy[ConvexHull(xy).vertices]
     except QhullError:  # they are on one line
-        return float(length(np.ptp(xy, axis=0)))
+        return float(norm(np.ptp(xy, axis=0)))
     return max(float(cdist(rim[run], rim).max()) for run in blocks(len(rim), len(rim)))

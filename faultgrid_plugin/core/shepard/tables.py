@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geometry import length
+from ..geometry import norm
 from ..threads import chunks
 
 TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
@@ -32,7 +32,7 @@ def gap_to_box(points: np.ndarray, boxed: np.ndarray) -> np.ndarray:
     """Return each point's distance from the bounding box of `boxed`."""
     x, y = boxed.T
     low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
-    return length(np.maximum(np.maximum(low - points, points - high), 0))
+    return norm(np.maximum(np.maximum(low - points, points - high), 0))
 
 
 def tiles(

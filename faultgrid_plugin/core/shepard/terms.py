@@ -9,7 +9,7 @@ import numpy as np
 from shapely.geometry import LineString
 
 from ..errors import FaultGridError
-from ..geometry import cross, length
+from ..geometry import cross, norm
 from ..gridding.barriers import closest
 from .tables import blocks
 
@@ -60,8 +60,7 @@ def segment_term(line: np.ndarray, method: str, crease: bool) -> SegmentTerm:
     """Return the paper's term for a straight line, and refuse a bent one."""
     ends = line[[0, -1]]
     if (ends[0] == ends[1]).all() or (
-        LineString(line).hausdorff_distance(LineString(ends))
-        > _STRAIGHT * length(ends[1] - ends[0])
+        LineString(line).hausdorff_distance(LineString(ends)) > _STRAIGHT * norm(ends[1] - ends[0])
     ):
         raise FaultGridError(
             f"The method {method.upper()} takes straight lines only, and one of the "

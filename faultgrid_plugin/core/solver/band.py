@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU
 
 from ..threads import THREADS, each
-from .matrices import factorise, spread
+from .factors import Factors
+from .matrices import spread
 from .operator import Bending
 
 _WORTH_A_THREAD = 3000  # unknowns
@@ -24,7 +24,7 @@ _LARGEST_PART = 100_000  # unknowns; a cancel waits for one part to be factorise
 class _Part(NamedTuple):
     unknowns: np.ndarray
     rows: sparse.csr_matrix
-    factors: SuperLU
+    factors: Factors
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class Band:
         square = rows[:, unknowns]
         count = max(min(len(unknowns) // _WORTH_A_THREAD, THREADS), len(unknowns) // _LARGEST_PART)
         if count < 2:
-            return cls([_Part(unknowns, rows, factorise(square, shift))])
+            return cls([_Part(unknowns, rows, Factors(square, shift))])
         # The matrix is symmetric, so its strong components, found with no transpose, will do.
         piece = connected_components(square, connection="strong")[1]
         sizes = np.bincount(piece)
         share = ((np.cumsum(sizes) - sizes / 2) * count / len(unknowns)).astype(int)[piece]
 
         def work(own: np.ndarray) -> _Part:
-            return _Part(unknowns[own], rows[own], factorise(square[own][:, own], shift))
+            return _Part(unknowns[own], rows[own], Factors(square[own][:, own], shift))
 
         return cls(each(work, [np.flatnonzero(share == k) for k in np.unique(share)]))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
 
 def fixed_width(columns: np.ndarray, weights: np.ndarray, size: int) -> sparse.csr_matrix:
@@ -38,14 +37,3 @@ def used_columns(matrix: sparse.csr_matrix) -> np.ndarray:
     used = np.zeros(matrix.shape[1], bool)
     used[matrix.indices] = True
     return np.flatnonzero(used)
-
-
-def factorise(matrix: sparse.spmatrix, shift: float) -> SuperLU:
-    """Factorise a symmetric semi-definite matrix, after raising its diagonal by a small share.
-
-    Hats that faults cut down to a few nodes can repeat one another, or hold no energy at all.
-    """
-    own = np.abs(matrix.diagonal())
-    raised = matrix.tocsc() + sparse.diags(shift * own + (1e-15 * own.max() or 1), format="csc")
-    options = {"SymmetricMode": True}
-    return splu(raised, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)

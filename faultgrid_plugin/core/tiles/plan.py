@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
 from ..errors import FaultGridError
-from ..gridding.settings import check_spec
 from ..gridding.windows import with_margin
 from ..progress import Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_spec
 from ..sizing import check_size, one_piece_limit
 
 Task = TypeVar("Task")

@@ -1,0 +1,77 @@
+"""Sparse factorisation that can be shared among threads.
+
+SciPy's SuperLU frees a factorisation only on the thread that made it, and leaks it on any other.
+So factors are made on threads kept for the purpose, and go back there to be dropped.
+"""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import Future
+from functools import cache, partial
+from queue import SimpleQueue
+from threading import Thread
+from typing import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..threads import THREADS
+
+
+@cache
+def _idle_makers(process: int) -> SimpleQueue[SimpleQueue[Callable[[], object]]]:
+    """Return the job queues of a process's threads: a forked worker does not inherit its parent's.
+
+    These are not executors, whose locks a finaliser could deadlock on.
+    """
+
+    def serve(jobs: SimpleQueue[Callable[[], object]]) -> None:
+        while True:
+            jobs.get()()
+
+    makers: SimpleQueue[SimpleQueue[Callable[[], object]]] = SimpleQueue()
+    for _ in range(THREADS):
+        jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        Thread(target=serve, args=[jobs], name="faultgrid-factors", daemon=True).start()
+        makers.put(jobs)
+    return makers
+
+
+class Factors:
+    """The factors of a symmetric semi-definite matrix, its diagonal raised by the share `shift`.
+
+    Hats that faults cut down to a few nodes can repeat one another, or hold no energy at all.
+    """
+
+    def __init__(self, matrix: sparse.spmatrix, shift: float) -> None:
+        self._held: list[SuperLU] = []
+        own = np.abs(matrix.diagonal())
+        raised = matrix.tocsc() + sparse.diags(shift * own + (1e-15 * own.max() or 1), format="csc")
+        makers = _idle_makers(os.getpid())
+        self._maker = makers.get()
+        try:
+            done: Future[None] = Future()
+            self._maker.put(partial(_factorise, raised, self._held, done))
+            done.result()
+        finally:
+            makers.put(self._maker)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """Return the matrix's inverse times `b`."""
+        return self._held[0].solve(b)
+
+    def __del__(self) -> None:
+        if self._held:
+            self._maker.put(self._held.clear)
+
+
+def _factorise(matrix: sparse.csc_matrix, held: list[SuperLU], done: Future[None]) -> None:
+    try:
+        # No pivoting and no padded supernodes: the matrix is definite, and long and thin.
+        options = {"SymmetricMode": True}
+        held.append(splu(matrix, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options))
+        done.set_result(None)
+    except Exception as error:
+        done.set_exception(error)
