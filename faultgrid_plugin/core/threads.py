@@ -19,7 +19,7 @@ THREADS = min(_CORES or 1, 4)
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return the pool of a process: a forked worker does not inherit its parent's threads."""
-    return ThreadPoolExecutor(max(THREADS - 1, 1), "faultgrid")
+    return ThreadPoolExecutor(THREADS, "faultgrid")
 
 
 def each(work: Callable[[T], R], items: Sequence[T], check: Callable[[], Any] = int) -> list[R]:

@@ -39,6 +39,15 @@ def test_local_values_are_those_of_a_thin_plate_spline():
     np.testing.assert_allclose(local_values(offsets, z, z == z), expected, atol=1e-8)
 
 
+def test_points_that_crowd_the_nodes_keep_to_their_side():
+    def truth(xy):
+        return waves(xy) + 50 * (xy[..., 0] - 0.4 * xy[..., 1] > 30)
+
+    xy, spec = scatter(6000), square()
+    grid = grid_points(xy, truth(xy), spec, [LineString([(26, -10), (74, 110)])])
+    assert np.abs(grid.values - truth(nodes(spec))).max() < 0.1
+
+
 def test_an_unmapped_step_in_dense_data_makes_no_tall_spikes():
     xy = scatter(20_000)
     values = grid_points(xy, 100.0 * (xy[:, 0] + 0.3 * xy[:, 1] > 60), square()).values

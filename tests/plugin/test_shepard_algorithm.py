@@ -90,5 +90,5 @@ def test_the_papers_fault_problem(run, data, method, value):
 
 
 def test_contours_that_cross_are_reported(run):
-    lines = line_layer([[(0, 0), (100, 100)], [(0, 100), (100, 0)]], z=[10, 20])
+    lines = line_layer("LineString(0 0, 100 100)", "LineString(0 100, 100 0)", z=[10, 20])
     assert "Contours of different levels cross" in run("shepard", INPUT=lines).log.text

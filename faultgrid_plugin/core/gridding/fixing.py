@@ -11,12 +11,13 @@ from ..progress import Progress
 from ..threads import chunks, each
 from .layout import Layout
 from .local import local_values
-from .neighbours import Neighbours
+from .neighbours import Neighbours, site_lattice
 from .sites import Sites
 from .trend import Trend
 
 _NEIGHBOURS = 8  # with r2 automatic; more changes the values by far less than the data's noise
 _MOST_NEIGHBOURS = 24  # with r2 given
+_DENSE = 0.2  # the share of nodes with a site at which eight usually lie within three cells
 _BATCH = 8192
 
 
@@ -40,7 +41,9 @@ def fix_nodes(
     own = np.minimum(own, len(sites.nodes) - 1)
     own[sites.nodes[own] != nodes] = -1
     values = np.full(len(nodes), np.nan)
-    batches, done = chunks(len(nodes), _BATCH), []
+    dense = r2 is None and len(sites.nodes) > _DENSE * frame.spec.size
+    lattice = site_lattice(sites.nodes, frame.spec.shape) if dense else None
+    batches, done = chunks(len(nodes), 4 * _BATCH if dense else _BATCH), []
 
     def work(part: slice) -> None:
         eyes, block, site = (
@@ -53,7 +56,13 @@ def fix_nodes(
         values[part][exact] = sites.z[site[exact]]
         rest = np.flatnonzero(~exact)
         eyes, block, site = eyes[rest], block[rest], site[rest]
-        if r2 is None:
+        if lattice is not None:
+            found = search.on_lattice(lattice, nodes[part][rest], eyes, _NEIGHBOURS)
+            hard = np.flatnonzero(found[0] < 0)
+            others = search.surrounding(eyes[hard], block[hard], _NEIGHBOURS)
+            found = np.pad(found, ((0, len(others) - len(found)), (0, 0)), constant_values=-1)
+            found[:, hard] = others
+        elif r2 is None:
             found = search.surrounding(eyes, block, _NEIGHBOURS)
         else:
             found = search.visible(eyes, block, _MOST_NEIGHBOURS, 0)

@@ -12,6 +12,12 @@ from .frame import as_pairs
 
 # Neighbours that are less than a third as wide as they are long say little of the slope across.
 _THIN = 0.1
+_PAD = 3
+# The nodes within about three cells, nearest first.
+_RINGS = sorted(
+    ((i, j) for i in range(-_PAD, _PAD + 1) for j in range(-_PAD, _PAD + 1) if i * i + j * j <= 10),
+    key=lambda step: step[0] ** 2 + step[1] ** 2,
+)
 
 
 class Neighbours:
@@ -57,6 +63,9 @@ class Neighbours:
         """
         found = self.visible(eyes, block, count, count // 2 + 1)
         todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 2.0
+        # Among dense sites, the nearest are in line only by chance. A line has fewer so close.
+        crowd = self.tree.query(_steady(eyes[todo]), [2 * count], distance_upper_bound=count / 2)[0]
+        todo = todo[np.isinf(crowd[:, 0])]
         if len(todo):
             found = np.concatenate([found, np.full_like(found, -1)])
         while len(todo) and spacing < np.max(self.tree.maxes - self.tree.mins):
@@ -73,6 +82,26 @@ class Neighbours:
             wide = ~self.is_thin(mixed)
             found[:, todo[wide]] = mixed[:, wide]
             todo, spacing = todo[~wide & (mixed[count // 2] >= 0)], 2 * spacing
+        return found
+
+    def on_lattice(
+        self, lattice: np.ndarray, nodes: np.ndarray, eyes: np.ndarray, count: int
+    ) -> np.ndarray:
+        """Return `surrounding` for dense sites by reading a `site_lattice` round each node.
+
+        This is ten times as quick as the tree. Where it will not do, the result is all -1.
+        """
+        width = lattice.shape[1]
+        centre = nodes + nodes // (width - 2 * _PAD) * (2 * _PAD) + _PAD * (width + 1)
+        found, filled = np.full((count + 1, len(nodes)), -1), np.arange(len(nodes))
+        for down, across in _RINGS:
+            site = lattice.ravel()[centre + (down * width + across)]
+            found.ravel()[filled] = site
+            filled += ((site >= 0) & (filled < count * len(nodes))) * len(nodes)
+        found = found[:count]
+        targets = np.where(found[-1] >= 0, self.places[found], eyes)
+        failed = (found[-1] < 0) | self._barriers.hides(eyes, targets).any(axis=0)
+        found[:, failed | self.is_thin(found, _THIN / 4)] = -1
         return found
 
     def thinned(self, spacing: float) -> tuple[np.ndarray, Neighbours]:
@@ -94,6 +123,13 @@ class Neighbours:
         size = (offsets.real**2 + offsets.imag**2).sum(axis=0) - np.abs(total) ** 2 / count
         skew = np.abs((offsets**2).sum(axis=0) - total**2 / count)
         return size - skew <= ratio * (size + skew)
+
+
+def site_lattice(nodes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Return the number of the site at each node, or -1, with a margin all round."""
+    lattice = np.full(shape, -1, np.int32)
+    lattice.ravel()[nodes] = np.arange(len(nodes))
+    return np.pad(lattice, _PAD, constant_values=-1)
 
 
 def one_per_square(places: np.ndarray, block: np.ndarray, spacing: float) -> np.ndarray:

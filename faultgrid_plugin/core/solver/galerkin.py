@@ -48,7 +48,11 @@ def coarsen_bending(hats: Hats, bending: Bending) -> Bending:
     plain = hats.windows(fine.live & ~touched[:lattice].reshape(fine.live.shape), own)
     steps = np.arange(-2, 3, dtype=np.int32)
     columns = own.astype(np.int32)[:, None] + (steps[:, None] * hats.shape[1] + steps).ravel()
-    weights = plain.reshape(len(table), -1).T.astype(float) @ table
+    # Eight nodes at a time pick a row of sums. A matrix product would wake BLAS's own threads.
+    bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+    codes = np.packbits(plain.reshape(len(table), -1), axis=0)
+    sums = np.einsum("cb,gbw->gcw", bits, table.reshape(-1, 8, 25))
+    weights = sum(part.take(code, axis=0) for part, code in zip(sums, codes))
     rest = fixed_width(np.clip(columns, 0, hats.coarse.size - 1), weights, hats.coarse.size)
     rest.eliminate_zeros()
     rest.resize(len(odd), hats.coarse.size)

@@ -71,9 +71,10 @@ class Multigrid:
                 typical /= 1 + typical * give
             self._levels.append(level)
             self._loads.append(level.transfer.restrict(load))
-            springs, ties = coarsen_matrix(hats, springs), coarsen_matrix(hats, ties)
             progress()
+            coarse_springs = start(coarsen_matrix, hats, springs)
             mesh, bending = hats.coarse, coarsen_bending(hats, bending)
+            springs, ties = coarse_springs(), coarsen_matrix(hats, ties)
             explicit = bending.explicit(springs, ties)
             usable = np.concatenate([mesh.live.ravel(), np.ones(len(mesh.places), bool)])
             band = bending.odd

@@ -13,7 +13,7 @@ from ..threads import chunks, each
 from .matrices import spread, squeeze
 from .stencil import Stencil
 
-BLOCK = 140_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
+BLOCK = 280_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
 _local = threading.local()
 
 
@@ -74,9 +74,9 @@ class Product:
         self._dtype = np.dtype(dtype)
         rows, matrix = squeeze(explicit)
         weights = matrix.data.astype(dtype, copy=False)
-        self.blocks = chunks(mesh.size, BLOCK if mesh.size > BLOCK else -(-mesh.size // 2))
-        if mesh.size < BLOCK and matrix.nnz < BLOCK:
-            self.blocks = [slice(0, mesh.size)]
+        # A small level is halved, for two threads, only if its sparse part is worth it.
+        most = -(-mesh.size // 2) if matrix.nnz > BLOCK else mesh.size
+        self.blocks = chunks(mesh.size, min(most, BLOCK))
         self._parts = []
         for block in self.blocks:
             first, last = np.searchsorted(rows, (block.start, block.stop))
