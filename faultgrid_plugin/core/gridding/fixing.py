@@ -16,8 +16,9 @@ from .sites import Sites
 from .trend import Trend
 
 _NEIGHBOURS = 8  # with r2 automatic; more changes the values by far less than the data's noise
+_CROWDED = 6  # where they all lie within a few cells; the cost goes as the cube
 _MOST_NEIGHBOURS = 24  # with r2 given
-_DENSE = 0.2  # the share of nodes with a site at which eight usually lie within three cells
+_DENSE = 0.2  # the share of nodes with a site at which six usually lie within three cells
 _BATCH = 8192
 
 
@@ -45,38 +46,39 @@ def fix_nodes(
     lattice = site_lattice(sites.nodes, frame.spec.shape) if dense else None
     batches, done = chunks(len(nodes), 4 * _BATCH if dense else _BATCH), []
 
-    def work(part: slice) -> None:
-        eyes, block, site = (
-            frame.of_nodes(nodes[part]),
-            layout.block.ravel()[nodes[part]],
-            own[part],
-        )
-        # Data that already lie on their nodes need no spline.
-        exact = (site >= 0) & (np.abs(sites.places[site] - eyes) < 1e-7)
-        values[part][exact] = sites.z[site[exact]]
-        rest = np.flatnonzero(~exact)
-        eyes, block, site = eyes[rest], block[rest], site[rest]
-        if lattice is not None:
-            found = search.on_lattice(lattice, nodes[part][rest], eyes, _NEIGHBOURS)
-            hard = np.flatnonzero(found[0] < 0)
-            others = search.surrounding(eyes[hard], block[hard], _NEIGHBOURS)
-            found = np.pad(found, ((0, len(others) - len(found)), (0, 0)), constant_values=-1)
-            found[:, hard] = others
-        elif r2 is None:
-            found = search.surrounding(eyes, block, _NEIGHBOURS)
-        else:
-            found = search.visible(eyes, block, _MOST_NEIGHBOURS, 0)
+    def fit(some: np.ndarray, eyes: np.ndarray, found: np.ndarray) -> None:
+        site, block = own[some], layout.block.ravel()[nodes[some]]
         lost = np.flatnonzero((site >= 0) & ~(found == site).any(axis=0))
         found[1:, lost], found[0, lost] = found[:-1, lost], site[lost]
         offsets, seen = sites.places[found] - eyes, found >= 0
-        kept = np.ones(len(eyes), bool)
+        z = sites.z[found] - (offsets * trend.slopes[block].conj()).real
         if r1 != 0.5 or r2 is not None:
             apart = np.where(seen, np.abs(frame.to_cells(offsets)).max(axis=-1), np.inf)
             kept = (apart.min(axis=0) <= r1 + 1e-9) | ((site >= 0) & (r1 >= 0.5))
             seen[1:] &= apart[1:] <= (r2 or np.inf) + 1e-9
-        rise = (offsets * trend.slopes[block].conj()).real
-        fitted = local_values(offsets[:, kept], (sites.z[found] - rise)[:, kept], seen[:, kept])
-        values[part][rest[kept]] = fitted
+            some, offsets, z, seen = (array[..., kept] for array in (some, offsets, z, seen))
+        values[some] = local_values(offsets, z, seen)
+
+    def work(part: slice) -> None:
+        some, eyes = np.arange(part.start, part.stop), frame.of_nodes(nodes[part])
+        # Data that already lie on their nodes need no spline.
+        exact = (own[part] >= 0) & (np.abs(sites.places[own[part]] - eyes) < 1e-7)
+        values[some[exact]] = sites.z[own[some[exact]]]
+        some, eyes = some[~exact], eyes[~exact]
+        if lattice is not None:
+            found = search.on_lattice(lattice, nodes[some], eyes, _CROWDED)
+            easy = found[0] >= 0
+            fit(some[easy], eyes[easy], found.compress(easy, axis=1))
+            some, eyes = some[~easy], eyes[~easy]
+        block = layout.block.ravel()[nodes[some]]
+        if r2 is not None:
+            found = search.visible(eyes, block, _MOST_NEIGHBOURS, 0)
+        elif lattice is not None and len(some) < (part.stop - part.start) / 8:
+            # So few are left only where sites are in line by chance, with others close by.
+            found = search.visible(eyes, block, 2 * _CROWDED, _CROWDED)
+        else:
+            found = search.surrounding(eyes, block, _NEIGHBOURS)
+        fit(some, eyes, found)
         done.append(part)
 
     each(work, batches, lambda: progress(len(done) / len(batches)))

@@ -63,9 +63,6 @@ class Neighbours:
         """
         found = self.visible(eyes, block, count, count // 2 + 1)
         todo, spacing = np.flatnonzero((found[-1] >= 0) & self.is_thin(found)), 2.0
-        # Among dense sites, the nearest are in line only by chance. A line has fewer so close.
-        crowd = self.tree.query(_steady(eyes[todo]), [2 * count], distance_upper_bound=count / 2)[0]
-        todo = todo[np.isinf(crowd[:, 0])]
         if len(todo):
             found = np.concatenate([found, np.full_like(found, -1)])
         while len(todo) and spacing < np.max(self.tree.maxes - self.tree.mins):

@@ -70,7 +70,7 @@ def _iterate(
     """
     p, q = np.zeros(len(x)), np.zeros(len(x))
     single = r.astype(np.float32)
-    energy, first = 1.0, 0.0
+    energy, first, before = 1.0, 0.0, math.inf
 
     def measure(block: slice) -> tuple[float, float]:
         return max(z[block].max(), -z[block].min()), _dot(z[block], q[block])
@@ -100,7 +100,11 @@ def _iterate(
             return iteration - 1, error <= tolerance
         alpha = descent / energy
         each(advance, product.blocks)
-        error *= max(alpha, 1)
+        # That was the error before the step. A step at least halves it, unless CG has slowed.
+        before, error = (
+            error * max(alpha, 1),
+            error * max(alpha, 1) * max(0.5, min(error / before, 1)),
+        )
         if error <= tolerance:
             return iteration, True
         first = max(first, error)
