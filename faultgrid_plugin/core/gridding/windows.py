@@ -71,25 +71,17 @@ def read_nodes(source: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray
 
 def area_for(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     """Return `spec` grown until it holds the points, and has two nodes or more each way."""
-    cells = [
-        spec.to_cells(np.array([f(xy[:, 0]), g(xy[:, 1])]))
-        for f, g in ((np.min, np.max), (np.max, np.min))
-    ]
-    left, top = (min(math.floor(v + 0.501), 0) for v in cells[0])
-    right, bottom = (
-        max(math.ceil(v + 0.499), n, 2) for v, n in zip(cells[1], (spec.columns, spec.rows))
-    )
+    x, y = xy.T
+    first, last = spec.to_cells(np.array([(x.min(), y.max()), (x.max(), y.min())]))
+    left, top = (min(math.floor(v + 0.501), 0) for v in first)
+    right, bottom = (max(math.ceil(v + 0.499), n, 2) for v, n in zip(last, spec.shape[::-1]))
     return spec.window(top, left, bottom - top, right - left)
-
-
-def offset_in(part: GridSpec, whole: GridSpec) -> tuple[int, int]:
-    """Return the row and column of a grid at which a window of it starts."""
-    return round((whole.ymax - part.ymax) / whole.dy), round((part.xmin - whole.xmin) / whole.dx)
 
 
 def slices_in(part: GridSpec, whole: GridSpec) -> tuple[slice, slice]:
     """Return the index of a window in its grid's array."""
-    row, column = offset_in(part, whole)
+    row = round((whole.ymax - part.ymax) / whole.dy)
+    column = round((part.xmin - whole.xmin) / whole.dx)
     return slice(row, row + part.rows), slice(column, column + part.columns)
 
 
@@ -152,10 +144,8 @@ def solve_guide(
     coarse = coarse_spec(area, factor)
     west, south, east, north = wanted.bounds
     first, last = coarse.to_cells(np.array([[west, north], [east, south]]))
-    (left, top), (right, bottom) = (
-        np.floor(first).astype(int).tolist(),
-        np.ceil(last).astype(int).tolist(),
-    )
+    left, top = map(math.floor, first)
+    right, bottom = map(math.ceil, last)
     part = with_margin(coarse.window(top, left, bottom + 1 - top, right + 1 - left), 0, coarse)
     if factor > 1:
         settings = replace(settings, r1=max(settings.r1 / factor, 0.5), r2=None)
