@@ -65,13 +65,15 @@ def choose_tension(
     gives = [(2 * np.pi * give_of(smoothing, spacing, r) + 0.05) / (1 + r**-2) for r in reaches]
     predicted = _predict(offsets[usable], residual[found[usable]], seen[usable], reaches, gives)
     scores = np.sqrt(np.mean((predicted - residual[tests[usable]]) ** 2, axis=1))
-    best = CANDIDATES[int(np.argmin(scores))]
-    # Few tests cannot tell the candidates apart. Of those that score nearly as well, lean to the
-    # moderate one: too little tension overshoots, and too much makes a cone of every well.
-    # Smoothing prevents overshoot by itself.
-    doubt = min(7 / usable.sum(), 0.12)
-    near = [c for c, s in zip(CANDIDATES, scores) if s <= scores.min() * (1 + doubt)]
-    return near[0] if smoothing else min([best, *near], key=lambda c: abs(c - _MODERATE))
+    # Few tests cannot tell the candidates apart. Move from the best towards a moderate tension,
+    # as far as the score allows: too little overshoots, and too much makes a cone of every well.
+    # Smoothing prevents overshoot by itself, so with it the move is towards the least.
+    allowed = scores.min() * (1 + min(7 / usable.sum(), 0.12))
+    best, goal = int(np.argmin(scores)), 0 if smoothing else CANDIDATES.index(_MODERATE)
+    way = np.linspace(best, goal, abs(goal - best) + 1).astype(int)
+    # Stopping between candidates keeps a small change in the data from changing the whole map.
+    reached = np.interp(allowed, np.maximum.accumulate(scores[way]), np.log(CANDIDATES)[way])
+    return float(f"{math.exp(reached):.2g}")
 
 
 def _some_sites(search: Neighbours) -> np.ndarray:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..geometry import segments_of
 from .cuts import crossings
@@ -66,7 +67,9 @@ class CutEdges:
             if len(own) and item.number >= 0:
                 ends = [[end] if free else [] for end, free in zip((0, 1), item.tips)]
                 shares = np.r_[ends[0], self._share[own], ends[1]]
-                profiles[item.number] = shares, np.pad(throw[own], np.array(item.tips, int))
+                # Values beside a junction are the least sure, and are those that get carried on.
+                steady = ndimage.median_filter(throw[own], max(5, (stop - start) // 40) | 1)
+                profiles[item.number] = shares, np.pad(steady, np.array(item.tips, int))
         return profiles
 
     def jumps(self, profiles: Profiles) -> Jumps:

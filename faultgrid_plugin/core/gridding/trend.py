@@ -82,8 +82,12 @@ def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: boo
     if search is not None and len(poor) and len(sites.z) > _AROUND:
         boxes = ndimage.find_objects(layout.block)
         for number in poor:
-            corners = np.array([(side.start, side.stop) for side in boxes[number - 1]])[::-1].T
-            shared[number] += _local_dip(sites, search, layout.frame.from_cells(corners), shared[0])
+            box = boxes[number - 1]
+            cells = np.argwhere(layout.block[box] == number) + np.array(
+                [side.start for side in box]
+            )
+            places = layout.frame.from_cells(cells[:, ::-1])
+            shared[number] += _local_dip(sites, search, places, shared[0])
     left = moment - np.einsum("bij,bj->bi", scatter, shared)
     slopes = shared + _solve(scatter, left, 0)
     if not pure:
@@ -103,19 +107,22 @@ def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: boo
     return Trend(levels, slopes @ (1, 1j), fit)
 
 
-def _local_dip(
-    sites: Sites, search: Neighbours, corners: np.ndarray, usual: np.ndarray
-) -> np.ndarray:
-    """Return how the dip within the blocks around a box differs from the `usual` one."""
-    centre = as_pairs(corners).mean(axis=0)
-    radius = max(abs(corners[1] - corners[0]), search.tree.query(centre, _AROUND)[0][-1] * 1.001)
-    near = np.array(search.tree.query_ball_point(centre, radius))
+def _local_dip(sites: Sites, search: Neighbours, area: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Return how the dip within the blocks around an area's nodes differs from the `usual` one.
+
+    Sites fade out with distance, so the answer hardly depends on the pixel size.
+    """
+    centre = as_pairs(area).mean(axis=0)
+    radius = max(4 * area.std(), 1.2 * search.tree.query(centre, _AROUND)[0][-1])
+    near = np.array(search.tree.query_ball_point(centre, 0.999 * radius))
     near = near[sites.block[near] > 0]
     block = np.unique(sites.block[near], return_inverse=True)[1]
-    data = np.c_[as_pairs(sites.places[near]), sites.z[near]].T
-    data -= np.array([np.bincount(block, row) / np.bincount(block) for row in data])[:, block]
-    scatter = data[:2] @ data[:2].T
-    return _solve(scatter, data[:2] @ (data[2] - usual @ data[:2]), 0.02 * radius**2)
+    data = np.c_[as_pairs(sites.places[near]) - centre, sites.z[near]].T
+    weights = (1 - (data[0] ** 2 + data[1] ** 2) / radius**2) ** 2
+    means = [np.bincount(block, weights * row) / np.bincount(block, weights) for row in data]
+    data -= np.array(means)[:, block]
+    levers = data[:2] * weights
+    return _solve(levers @ data[:2].T, levers @ (data[2] - usual @ data[:2]), 0.003 * radius**2)
 
 
 def _solve(scatter: np.ndarray, moment: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
