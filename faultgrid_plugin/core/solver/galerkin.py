@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 from scipy import sparse
 
@@ -52,7 +54,7 @@ def coarsen_bending(hats: Hats, bending: Bending) -> Bending:
     bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
     codes = np.packbits(plain.reshape(len(table), -1), axis=0)
     sums = np.einsum("cb,gbw->gcw", bits, table.reshape(-1, 8, 25))
-    weights = sum(part.take(code, axis=0) for part, code in zip(sums, codes))
+    weights = reduce(np.add, (part.take(code, axis=0) for part, code in zip(sums, codes)))
     rest = fixed_width(np.clip(columns, 0, hats.coarse.size - 1), weights, hats.coarse.size)
     rest.eliminate_zeros()
     rest.resize(len(odd), hats.coarse.size)
