@@ -71,9 +71,7 @@ def choose_tension(
     allowed = scores.min() * (1 + min(7 / usable.sum(), 0.12))
     best, goal = int(np.argmin(scores)), 0 if smoothing else CANDIDATES.index(_MODERATE)
     way = np.linspace(best, goal, abs(goal - best) + 1).astype(int)
-    # Stopping between candidates keeps a small change in the data from changing the whole map.
-    reached = np.interp(allowed, np.maximum.accumulate(scores[way]), np.log(CANDIDATES)[way])
-    return float(f"{math.exp(reached):.2g}")
+    return CANDIDATES[way[np.maximum.accumulate(scores[way]) <= allowed][-1]]
 
 
 def _some_sites(search: Neighbours) -> np.ndarray:
