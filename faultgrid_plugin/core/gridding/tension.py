@@ -46,6 +46,9 @@ def choose_tension(
         return SPARE_TENSION
     if np.abs(residual[search.block > 0]).max() <= 1e-9 * np.ptp(z) + 1e-14 * np.abs(z).max():
         return 0.0  # planes, which the pure spline carries on exactly
+    # Test about the common dip: a small block's own plane would vary with the pixel size.
+    residual = z - (search.places * trend.slopes[0].conjugate()).real
+    residual -= residual.mean()
     hole = _hole_size(search)
     if hole:
         chosen, search = search.thinned(hole)
