@@ -88,11 +88,15 @@ class LayerTable:
         return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def feature_batches(source: QgsProcessingFeatureSource, progress: Progress) -> Iterator[Batch]:
+def feature_batches(
+    source: QgsProcessingFeatureSource, selected: bool, progress: Progress
+) -> Iterator[Batch]:
     """Read through QGIS, which honours selections, filters, joins and unsaved edits."""
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     request = QgsFeatureRequest()
     request.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
+    if selected:
+        request.addOrderBy("$id")  # QGIS keeps a selection in an order that changes from run to run
     features = source.getFeatures(request, unchecked)
     numeric = [field.isNumeric() for field in source.fields()]
     done, total = 0, max(source.featureCount(), 1)

@@ -87,10 +87,11 @@ def not_found(job: Job, name: str) -> FaultGridError:
 
 
 def _open(job: Job, name: str, progress: Progress) -> Source:
-    value, whole = job.value(name), True
+    value, whole, selected = job.value(name), True, False
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
         filtered = getattr(value, "filterExpression", "")  # since QGIS 3.32
-        whole = not (value.selectedFeaturesOnly or value.featureLimit >= 0 or filtered)
+        selected = value.selectedFeaturesOnly
+        whole = not (selected or value.featureLimit >= 0 or filtered)
         value = value.source.valueAsString(job.context.expressionContext())[0]
     is_ours = isinstance(value, str) and _is_ours(value)
     if is_ours and whole and not is_in_project(job, value):
@@ -119,7 +120,7 @@ def _open(job: Job, name: str, progress: Progress) -> Source:
     names, batches = features.fields().names(), None
     if whole and layer.storageType() == "GPKG":
         batches = geopackage_batches(layer.source(), names, progress)
-    table = LayerTable(names, batches or feature_batches(features, progress))
+    table = LayerTable(names, batches or feature_batches(features, selected, progress))
     if features.wkbType() == _NO_GEOMETRY:
         return Source(table, None, real_crs(features.sourceCrs()))
     return Source(table, table.geometries, real_crs(features.sourceCrs(), table.geometries.bounds))
