@@ -16,7 +16,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QObject, pyqtSignal
+from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QObject, QTimer, pyqtSignal
 
 from ...algorithms.shared.text import tr
 
@@ -84,6 +84,11 @@ class Runner(QObject):
 
         def ended(succeeded: bool, results: dict[str, Any]) -> None:
             del Runner._live[feedback]
+            # Let QGIS clear this task away first. A task started from within this signal can be
+            # dropped from the thread pool in its place, and then stays queued for ever.
+            QTimer.singleShot(0, lambda: tell(succeeded, results))
+
+        def tell(succeeded: bool, results: dict[str, Any]) -> None:
             if feedback is self._current:
                 self._current = None
                 error = None if succeeded else " ".join(feedback.errors) or tr("Cancelled.")
@@ -104,7 +109,8 @@ class Runner(QObject):
         feedback, self._current = self._current, None
         if feedback is not None:
             feedback.progressChanged.disconnect(self.progressed)
-            Runner._live[feedback][0].cancel()
+            if feedback in Runner._live:
+                Runner._live[feedback][0].cancel()
 
     @classmethod
     def stop_all(cls, layer_ids: Collection[str] | None = None) -> None:
