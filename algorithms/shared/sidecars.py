@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from html import escape, unescape
 from pathlib import Path
@@ -20,6 +21,11 @@ def crs_beside(path: str | Path) -> QgsCoordinateReferenceSystem:
             text = stream.read(_LONGEST)
             if sidecar.suffix == ".xml":
                 text = unescape(text.partition("<SRS")[2].partition(">")[2].partition("</SRS")[0])
+            if code := re.search(r'ID\["EPSG",(\d+)\]\]\s*$', text):
+                # QGIS 3.40 does not always recognise such WKT once it has run for a while.
+                named = QgsCoordinateReferenceSystem(f"EPSG:{code[1]}")
+                if named.isValid():
+                    return named
             if text.strip():
                 return QgsCoordinateReferenceSystem.fromWkt(text)
     return QgsCoordinateReferenceSystem()
