@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from checkout import faultgrid
+from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin.core.gridding import extrapolation
 from faultgrid.faultgrid_plugin.core.solver import cg
 from horizons import SIDE, FoldedHorizon
@@ -73,3 +76,13 @@ def test_a_run_that_does_not_converge_says_so(monkeypatch):
     assert not result.converged
     assert any("did not converge" in warning for warning in result.warnings)
     assert np.isfinite(result.values).all()
+
+
+def test_a_script_that_ends_straight_after_gridding_exits_cleanly():
+    script = (
+        "from checkout import faultgrid as f\n"
+        "f.grid_points([(1, 1), (9, 1), (1, 9)], [1, 9, 1], f.GridSpec(0, 10, 1, 1, 10, 10))"
+    )
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=ROOT / "benchmarks", capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, b"")

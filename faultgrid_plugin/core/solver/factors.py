@@ -6,12 +6,13 @@ So factors are made on threads kept for the purpose, and go back there to be dro
 
 from __future__ import annotations
 
+import atexit
 import os
 from concurrent.futures import Future
 from functools import cache, partial
 from queue import SimpleQueue
 from threading import Thread
-from typing import Callable
+from typing import Callable, Optional
 
 import numpy as np
 from scipy import sparse
@@ -19,22 +20,32 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..threads import THREADS
 
+_Jobs = SimpleQueue[Optional[Callable[[], object]]]
+
 
 @cache
-def _idle_makers(process: int) -> SimpleQueue[SimpleQueue[Callable[[], object]]]:
+def _idle_makers(process: int) -> SimpleQueue[_Jobs]:
     """Return the job queues of a process's threads: a forked worker does not inherit its parent's.
 
     These are not executors, whose locks a finaliser could deadlock on.
     """
 
-    def serve(jobs: SimpleQueue[Callable[[], object]]) -> None:
-        while True:
-            jobs.get()()
+    def serve(jobs: _Jobs) -> None:
+        for job in iter(jobs.get, None):
+            job()
+            del job  # or a factorisation's matrix would be held until the next
 
-    makers: SimpleQueue[SimpleQueue[Callable[[], object]]] = SimpleQueue()
+    def stop(jobs: _Jobs, thread: Thread) -> None:
+        jobs.put(None)
+        thread.join()
+
+    makers: SimpleQueue[_Jobs] = SimpleQueue()
     for _ in range(THREADS):
-        jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
-        Thread(target=serve, args=[jobs], name="faultgrid-factors", daemon=True).start()
+        jobs: _Jobs = SimpleQueue()
+        thread = Thread(target=serve, args=[jobs], name="faultgrid-factors", daemon=True)
+        thread.start()
+        # A thread that still holds factors when Python ends spoils the exit status.
+        atexit.register(stop, jobs, thread)
         makers.put(jobs)
     return makers
 
