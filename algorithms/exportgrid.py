@@ -18,11 +18,12 @@ from qgis.core import (
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.raster import GridSpec
+from ..faultgrid_plugin.formats.degrees import could_be_degrees
 from ..faultgrid_plugin.formats.grids import FORMATS, format_for
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.exchange import chosen_crs
-from .shared.frame import Frame, Lattice, could_be_degrees
+from .shared.crs import chosen_crs
+from .shared.frame import Frame, Lattice
 from .shared.job import Job
 from .shared.parameters import CRS, INPUT, OUTPUT
 from .shared.raster_output import write_industry_grid
@@ -71,6 +72,7 @@ class ExportGridAlgorithm(Algorithm):
                 ),
             ),
             declare.band(),
+            declare.null_value(),
             declare.described(
                 QgsProcessingParameterFileDestination(OUTPUT, tr("Grid file"), filters),
                 tr("Ends in .zmap, .irap, .gri (Irap binary), .cps, .grd (Surfer 7) or .asc."),

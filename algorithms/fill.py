@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.gridding.fill import fill_grid
+from ..faultgrid_plugin.core.raster import Grid
 from ..faultgrid_plugin.core.tiles.fill import fill_tiles
-from ..faultgrid_plugin.formats.columns import null_warning
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.earlier import Replaces
 from .shared.gridding import SNAP_DISTANCE, TENSION, snap_distance
 from .shared.job import Job
 from .shared.limits import read_limits
@@ -22,12 +23,12 @@ from .shared.text import tr
 INNER_ONLY = "INNER_ONLY"
 MASK = "MASK"
 
-_SAMPLE = 2048  # pixels a side that are searched for a null code
 _MEMORY_RATIO = 3  # to `grid`, at its worst: where known and unknown pixels are finely mixed
 
 
 class FillAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+    REPLACES = Replaces(input=True)
 
     def displayName(self) -> str:
         return tr("Fill raster")
@@ -96,13 +97,6 @@ class FillAlgorithm(Algorithm):
         raster = open_raster(job)
         lattice, spec = raster.lattice, raster.lattice.spec
         sizing.check_size(spec)
-        if null_warning(raster[:_SAMPLE, :_SAMPLE].ravel(), INPUT):
-            job.warn(
-                tr(
-                    "Some pixels hold what looks like a null code, such as -9999, but were kept "
-                    "as values. Give it as the null code to have them filled."
-                )
-            )
         limits = read_limits(job, lattice)
         settings: dict[str, Any] = {
             "faults": read_shapes(job, FAULTS, lattice.frame).shapes,
@@ -115,6 +109,13 @@ class FillAlgorithm(Algorithm):
             "progress": job.progress.part(0.03, 0.97),
         }
 
+        def idle(summary: Grid, count: int) -> str:
+            if summary.points_used == spec.size:
+                return tr("The raster has no holes, so there was nothing to fill.")
+            if count == summary.points_used and not settings["fault_buffer"]:
+                return tr("No holes lie where they are to be filled, so nothing changed.")
+            return ""
+
         results, _ = solve_and_write(
             job,
             lattice,
@@ -122,5 +123,6 @@ class FillAlgorithm(Algorithm):
             lambda: fill_grid(raster[:, :], spec, **limits.whole(), **settings),
             lambda tile: fill_tiles(raster, spec, tile=tile, **limits.by_window(), **settings),
             _MEMORY_RATIO,
+            idle,
         )
         return results

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
+from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.gridding import grid_parameters, read_grid_inputs, write_surface
 from .shared.job import Job
@@ -33,7 +34,7 @@ class GridAlgorithm(Algorithm):
         )
 
     def declare(self) -> list[Any]:
-        return [*grid_parameters(), *solver_outputs(tr("Surface"))]
+        return [*grid_parameters(), *declare.sense(), *solver_outputs(tr("Surface"))]
 
     def execute(self, job: Job) -> dict[str, Any]:
         inputs = read_grid_inputs(job, job.progress.part(0, 0.15))

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessing
 from shapely.geometry import LineString, MultiLineString
-from shapely.ops import transform
 
-from ..faultgrid_plugin.core.geometry import paths_of, single_parts
-from ..faultgrid_plugin.formats.lines import read_lines
+from ..faultgrid_plugin.core.geometry import curves_of, flattened, heights_of, single_parts
+from ..faultgrid_plugin.formats.lines import read_lines, with_known_z
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.earlier import Replaces
 from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
 from .shared.frame import Frame, real_crs
 from .shared.geometry import bounds_of
 from .shared.job import Job
-from .shared.parameters import OUTPUT
+from .shared.parameters import NULL_VALUE, OUTPUT
 from .shared.sidecars import crs_beside
 from .shared.text import tr
 from .shared.vector_output import write_shapes
@@ -30,6 +30,7 @@ _POLYGONS = (None, True, False)  # by CLOSED's index
 
 class ImportFaultsAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "faults"}
+    REPLACES = Replaces(any_fields=True)
 
     def displayName(self) -> str:
         return tr("Import faults or contours")
@@ -55,6 +56,7 @@ class ImportFaultsAlgorithm(Algorithm):
                 [tr("Polygons, unless they are contours"), tr("Polygons"), tr("Lines")],
                 advanced=True,
             ),
+            declare.null_value(),
             declare.vector_output(
                 OUTPUT,
                 tr("Imported lines"),
@@ -68,13 +70,14 @@ class ImportFaultsAlgorithm(Algorithm):
         refuse_layer_file(path)
         found = read_lines(path, polygons, job.progress.part(0, 0.5))
         job.warn(*found.warnings)
-        shapes, kind = _of_one_kind(job, found.shapes, polygons)
+        known = with_known_z(found.shapes, job.number(NULL_VALUE), tr("The file"), job)
+        shapes, kind = _of_one_kind(job, known, polygons)
         bounds = bounds_of(np.reshape([shape.bounds for shape in shapes], (-1, 2)))
         # GeoJSON spells it urn:ogc:def:crs:EPSG::23031, which older QGIS does not know.
         own = real_crs(QgsCoordinateReferenceSystem(re.sub(_URN, r"\1:", found.crs)), bounds)
         frame = Frame(imported_crs(job, own if own.isValid() else crs_beside(path), bounds))
         columns = {"name": np.array(found.names, object)}
-        levels = np.array([_level(shape) for shape in found.shapes])
+        levels = np.array([_level(shape) for shape in known])
         if np.isfinite(levels).any():
             columns["level"] = levels
         job.info(tr("{:,} features of type {} were read.").format(len(shapes), kind))
@@ -98,20 +101,17 @@ def _of_one_kind(job: Job, shapes: list[Any], polygons: bool | None) -> tuple[li
         job.warn(
             tr("Only {:,} of {:,} lines have Z, so the layer has none.").format(with_z, len(shapes))
         )
-        shapes = [transform(lambda x, y, z=None: (x, y), shape) for shape in shapes]
+        shapes = list(map(flattened, shapes))
     kind = max((shape.geom_type for shape in shapes), key=len)  # Multi, if any is
     return shapes, kind + "Z" * (with_z == len(shapes))
 
 
 def _outline(shape: Any) -> Any:
-    rings = [
-        ring.coords[:] for part in single_parts(shape) for ring in (part.exterior, *part.interiors)
-    ]
+    rings = [ring.coords[:] for part in single_parts(shape) for ring in curves_of(part)]
     return LineString(rings[0]) if len(rings) == 1 else MultiLineString(rings)
 
 
 def _level(shape: Any) -> float:
     """Return the Z that all of a shape's vertices share, or NaN."""
-    paths = [path for part in single_parts(shape) for path in paths_of(part)]
-    heights = {z for path in paths for z in path[:, 2:].flat}
+    heights = set(heights_of(shape).tolist())
     return float(heights.pop()) if len(heights) == 1 else np.nan

@@ -5,20 +5,22 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterString
+from qgis.core import QgsProcessingParameterString
 
-from ..faultgrid_plugin.core.errors import FaultGridError
-from ..faultgrid_plugin.formats.columns import in_degrees, without_nulls
-from ..faultgrid_plugin.formats.points import usable_rows, xy_columns, z_column
+from ..faultgrid_plugin.formats import points as steps
+from ..faultgrid_plugin.formats.columns import UnclearFieldError
+from ..faultgrid_plugin.formats.strays import strays
 from ..faultgrid_plugin.formats.table import read_table
 from ..faultgrid_plugin.formats.text import encoding_notes, reading
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.earlier import Replaces
 from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
-from .shared.frame import Frame, could_be_degrees
+from .shared.frame import Frame
 from .shared.geometry import bounds_of
 from .shared.job import Job
-from .shared.parameters import NULL_VALUE, OUTPUT, X_FIELD, Y_FIELD, Z_FIELD
+from .shared.parameters import OUTPUT, X_FIELD, Y_FIELD, Z_FIELD
+from .shared.points import wanted_of
 from .shared.sidecars import crs_beside
 from .shared.text import tr
 from .shared.vector_output import write_points
@@ -28,6 +30,7 @@ SHEET = "SHEET"
 
 class ImportPointsAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "points"}
+    REPLACES = Replaces(any_fields=True)
 
     def displayName(self) -> str:
         return tr("Import points")
@@ -39,7 +42,8 @@ class ImportPointsAlgorithm(Algorithm):
         return tr(
             "Converts a table to a point layer with Z, keeping its other columns as fields. It "
             "reads delimited and plain XYZ text in any locale, Petrel and RMS points with "
-            "attributes, Charisma horizons and .xlsx workbooks.\n"
+            "attributes, Charisma, OpenWorks and OpendTect horizons, EarthVision and GOCAD "
+            "points, and .xlsx workbooks.\n"
             "X, Y and Z are found by their names. Rows that lack one are skipped, and the log "
             "names the first. Where several columns could be Z, the points are imported flat."
         )
@@ -63,33 +67,32 @@ class ImportPointsAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        path, null = input_path(job), job.number(NULL_VALUE)
+        path, wanted = input_path(job), wanted_of(job)
         refuse_layer_file(path)
         table = read_table(path, job.progress.part(0, 0.3), sheet=job.text(SHEET))
-        x, y = xy_columns(table, job.text(X_FIELD), job.text(Y_FIELD))
+        rows, field = steps.chosen_rows(table, wanted, job)
+        places = steps.read_places(table, rows, wanted, job)
         try:
-            fields = [x, y, z_column(table, x, y, job.text(Z_FIELD))]
-        except FaultGridError as error:
-            if job.given(Z_FIELD):
-                raise
-            fields = [x, y]
+            field = field or steps.guess_z(table, places.fields, job)
+        except UnclearFieldError as error:
             job.warn(f"{error} {tr('The points were imported without Z.')}")
-        rows, coordinates, warnings = usable_rows(table, fields, null)
-        job.warn(*warnings)
+        fields, rows, xyz = list(places.fields), places.rows, places.xy
+        columns = {}
+        if field:
+            z = steps.read_values(table, field, rows, wanted.null, job)[rows]
+            rows, xyz = rows[np.isfinite(z)], np.c_[xyz, z][np.isfinite(z)]
+            fields, columns = [*fields, field], {field: xyz[:, 2]}
         job.info(tr("{:,} points were read from {}.").format(len(rows), ", ".join(fields)))
+        if len(far := strays(xyz[:, :2])):
+            job.warn(steps.stray_warning(table, rows, xyz, far))
 
-        columns = dict(zip(fields[2:], coordinates[2:]))
         others = [name for name in table.names if name not in fields]
         for done, name in enumerate(others):
             job.progress(0.3 + 0.2 * done / len(others))
-            values = table.typed(name)[rows]
-            columns[name] = without_nulls(values, null) if values.dtype != object else values
+            columns[name] = table.typed(name, wanted.null)[rows]
         with reading(path) as stream:
             job.warn(*encoding_notes(stream))
-        xyz, own = np.column_stack(coordinates), crs_beside(path)
-        bounds = bounds_of(xyz[:, :2])
-        if not own.isValid() and in_degrees(x) and could_be_degrees(bounds):
-            own = QgsCoordinateReferenceSystem("EPSG:4326")
-        frame = Frame(imported_crs(job, own, bounds))
+        bounds = bounds_of(np.delete(xyz, far, axis=0))
+        frame = Frame(imported_crs(job, crs_beside(path), bounds, places.in_degrees))
         columns = {name: columns[name] for name in table.names if name in columns}
         return {OUTPUT: write_points(job, OUTPUT, frame, xyz, columns)}

@@ -53,6 +53,7 @@ class ShepardAlgorithm(Algorithm):
         return [
             declare.points(),
             declare.z_field(),
+            *declare.horizon(),
             declare.faults(),
             declare.creases(advanced=False),
             *declare.lattice(),
@@ -81,6 +82,7 @@ class ShepardAlgorithm(Algorithm):
                 whole=True,
                 advanced=True,
             ),
+            *declare.sense(),
             *declare.table_options(),
             declare.raster_output(tr("Surface")),
         ]

@@ -12,7 +12,7 @@ from .shared.base import Algorithm
 from .shared.gridding import SNAP_DISTANCE
 from .shared.job import Job
 from .shared.map_inputs import naming_field, read_fault_layers, surface, surface_options
-from .shared.parameters import DEPTHS, OUTPUT
+from .shared.parameters import OUTPUT
 from .shared.rasters import open_raster
 from .shared.text import tr
 from .shared.vector_output import write_shapes
@@ -42,7 +42,7 @@ class ThrowAlgorithm(Algorithm):
         return [
             surface(),
             declare.faults(optional=False),
-            declare.depths(),
+            *declare.sense(),
             declare.distance(
                 LENGTH,
                 tr("Length of a piece"),
@@ -74,7 +74,7 @@ class ThrowAlgorithm(Algorithm):
             raster.grid(),
             shapes,
             job.number(LENGTH),
-            depths=job.flag(DEPTHS),
+            depths=bool(job.depths),
             snap=job.number(SNAP_DISTANCE),
             progress=job.progress.part(0.1, 0.9),
         )

@@ -16,6 +16,7 @@ from ..faultgrid_plugin.core.wells.holdout import leave_wells_out
 from ..faultgrid_plugin.core.wells.volume import METHODS, WellVolume, interpolate_wells
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.earlier import Replaces
 from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.lattice import read_lattice
@@ -44,6 +45,7 @@ _NODES_AT_ONCE = 500_000
 
 class WellsAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+    REPLACES = Replaces(bands=True)
 
     def displayName(self) -> str:
         return tr("Interpolate between wells (3D)")

@@ -20,12 +20,11 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from .. import styling
+from .destinations import check_destinations
+from .earlier import Replaces
 from .job import CancelledError, Job, is_blank
 from .parameters import HUGE, LOWER, UPPER, option_names
-from .raster_output import check_raster_destination
-from .staging import check_writable
 from .text import tr
-from .vector_output import check_vector_destination
 
 ICON = Path(__file__).resolve().parents[2] / "resources" / "icons" / "faultgrid.svg"
 
@@ -38,6 +37,7 @@ class Algorithm(QgsProcessingAlgorithm):
     """
 
     STYLES: ClassVar[dict[str, str]] = {}
+    REPLACES: ClassVar[Replaces] = Replaces()
 
     def declare(self) -> list[Any]:
         """Return the parameters in the order shown, and any outputs that are not destinations."""
@@ -91,7 +91,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with ExitStack() as outputs:
                 job = Job(self, parameters, context, feedback or QgsProcessingFeedback(), outputs)
-                self._check_destinations(job)
+                check_destinations(job, self.REPLACES)
                 with job.inputs:
                     results = self.execute(job)
                 job.progress(1)
@@ -103,30 +103,17 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(
                 tr("The machine ran out of memory. Raise the pixel size, or use a smaller extent.")
             ) from None
-        self._style_when_loaded({**results, **job.loaded_as}, context)
+        self._style_when_loaded({**results, **job.loaded_as}, job)
         return results
 
-    def _check_destinations(self, job: Job) -> None:
-        places = []
-        for definition in self.destinationParameterDefinitions():
-            name = definition.name()
-            if definition.type() == "sink":
-                places.append(check_vector_destination(job, name))
-            elif job.destination(name):
-                if definition.type() == "rasterDestination":
-                    check_raster_destination(job.destination(name))
-                check_writable(Path(job.destination(name)))
-        for place in filter(None, places):
-            if places.count(place) > 1:
-                raise FaultGridError(
-                    tr('Two outputs are both "{}". Give each its own name.').format(place[0])
-                )
-
-    def _style_when_loaded(self, sources: dict[str, Any], context: QgsProcessingContext) -> None:
+    def _style_when_loaded(self, sources: dict[str, Any], job: Job) -> None:
+        context = job.context
         for name, style in self.STYLES.items():
             if sources.get(name) and context.willLoadLayerOnCompletion(sources[name]):
                 details = context.layerToLoadOnCompletionDetails(sources[name])
-                details.setPostProcessor(_Styler(style))
+                details.setPostProcessor(
+                    _Styler("depths" if style == "surface" and job.depths else style)
+                )
 
 
 def _refusal(definition: QgsProcessingParameterDefinition, value: Any) -> str:

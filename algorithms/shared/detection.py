@@ -14,13 +14,13 @@ from ...faultgrid_plugin.core.detection.detect import METHODS, detect_faults
 from ...faultgrid_plugin.core.detection.result import Detection
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.progress import Progress
-from ...faultgrid_plugin.formats import columns
 from ...faultgrid_plugin.formats.kinds import file_kind
 from . import parameters as declare
 from .base import Algorithm
 from .frame import Frame
 from .job import Job, is_blank
-from .parameters import EXTENT, INPUT, NULL_VALUE, PIXEL_SIZE
+from .layers import LayerTable
+from .parameters import EXTENT, INPUT, PIXEL_SIZE
 from .points import Points, read_points
 from .rasters import open_raster
 from .sources import driver_of
@@ -54,10 +54,11 @@ class DetectingAlgorithm(Algorithm):
 
 
 def data_parameters() -> list[Any]:
-    """Declare INPUT, Z_FIELD and RASTER, for `read_data`."""
+    """Declare INPUT, Z_FIELD, the horizon and RASTER, for `read_data`."""
     return [
         declare.points(optional=True),
         declare.z_field(),
+        *declare.horizon(),
         declare.raster(
             RASTER,
             tr("Or a raster"),
@@ -83,10 +84,10 @@ def threshold() -> Any:
 
 
 def method_parameters() -> list[Any]:
-    """Declare SIGMA0, DEPTHS, METHOD, CURVE, STEP and EPSILON, for `find_faults`."""
+    """Declare SIGMA0, the sense, METHOD, CURVE, STEP and EPSILON, for `find_faults`."""
     return [
         threshold(),
-        declare.depths(),
+        *declare.sense(),
         declare.choice(
             METHOD,
             tr("Detection method"),
@@ -214,7 +215,7 @@ def report(job: Job, found: Detection, as_set: bool) -> None:
 def write_detection(job: Job, name: str, frame: Frame, found: Detection) -> dict[str, Any]:
     """Write `detection_outputs` and return their values."""
     numbers = ("length", "mean_throw", "max_throw", "confidence")
-    faults = [f.for_depths() for f in found.faults] if job.flag(declare.DEPTHS) else found.faults
+    faults = [f.for_depths() for f in found.faults] if job.depths else found.faults
     fields = {
         "fault": np.arange(len(found.faults)) + 1,
         **{key: np.array([getattr(f, key) for f in found.faults], float) for key in numbers},
@@ -264,12 +265,11 @@ def _read_pixels(job: Job, name: str, progress: Progress) -> Points:
     for top in range(0, spec.rows, height):
         progress(top / spec.rows)
         strips.append(raster[top : top + height, :][::stride, ::stride].copy())
-    values = columns.without_nulls(np.concatenate(strips), job.number(NULL_VALUE))
+    values = np.concatenate(strips)
     row, column = np.nonzero(np.isfinite(values))
     if not len(row):
         raise FaultGridError(tr("Every pixel of {} is NoData. Check the raster.").format(name))
     z = values[row, column]
-    job.warn(*filter(None, [columns.null_warning(z, name)]))
     _, dx, skew_x, _, skew_y, dy = lattice.geotransform
     upright = not (skew_x or skew_y) and math.isclose(abs(dx), abs(dy))
     if upright and not (job.given(EXTENT) or job.given(PIXEL_SIZE)):
@@ -277,6 +277,7 @@ def _read_pixels(job: Job, name: str, progress: Progress) -> Points:
         extent = f"{west!r},{east!r},{south!r},{north!r}"
         job.parameters = {**job.parameters, EXTENT: extent, PIXEL_SIZE: abs(dx)}
     frame = Frame.around(lattice.frame.crs, lattice.bounds)
+    job.work_in(frame)
     xy = frame.to_plane(lattice.frame.to_map(spec.to_map(stride * np.c_[column, row])))
     heights = np.broadcast_to(np.nan, z.shape)
-    return Points(xy, z, [], frame, None, np.arange(len(z)), heights, None, 0)
+    return Points(xy, z, [], frame, LayerTable([], []), np.arange(len(z)), heights, None, 0)

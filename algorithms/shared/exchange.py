@@ -13,8 +13,9 @@ from qgis.core import (
 )
 
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.formats.degrees import could_be_degrees
 from ...faultgrid_plugin.formats.kinds import file_kind
-from .frame import could_be_degrees
+from .crs import chosen_crs, input_crs
 from .job import Job
 from .parameters import CRS, INPUT, described
 from .sources import driver_of
@@ -52,31 +53,8 @@ def refuse_layer_file(path: str) -> None:
         )
 
 
-def chosen_crs(job: Job, degrees_fit: bool = True) -> QgsCoordinateReferenceSystem | None:
-    """Return the CRS parameter, or None if it was left blank."""
-    if not job.given(CRS):
-        return None
-    crs = job.algorithm.parameterAsCrs(job.parameters, CRS, job.context)
-    if not crs.isValid():
-        if isinstance(job.value(CRS), str):
-            raise FaultGridError(
-                tr('CRS "{}" is not known. Give one such as EPSG:32631.').format(job.value(CRS))
-            )
-        return None
-    if crs.isGeographic() and not degrees_fit:
-        raise FaultGridError(
-            tr("The CRS given is in degrees, but the data are not. Choose their projected CRS.")
-        )
-    return crs
-
-
 def imported_crs(
-    job: Job, own: QgsCoordinateReferenceSystem, bounds: Sequence[float]
+    job: Job, own: QgsCoordinateReferenceSystem, bounds: Sequence[float], in_degrees: bool = False
 ) -> QgsCoordinateReferenceSystem:
     """Return the CRS that the user gave, else the file's `own`, and log it."""
-    crs = chosen_crs(job, could_be_degrees(bounds)) or own
-    if crs.isValid():
-        job.info(tr("The CRS is {}.").format(crs.userFriendlyIdentifier()))
-    else:
-        job.info(tr("The file records no CRS and none was given, so the output has none."))
-    return crs
+    return input_crs(job, own, bounds, chosen_crs(job, could_be_degrees(bounds)), in_degrees)

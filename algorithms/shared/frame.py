@@ -10,17 +10,14 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
-from shapely.affinity import affine_transform
+from shapely.affinity import affine_transform, translate
 
+from ...faultgrid_plugin.core.geometry import remapped
 from ...faultgrid_plugin.core.raster import GridSpec
+from ...faultgrid_plugin.formats.degrees import could_be_degrees, path_near, turns_to
 from .geometry import bounds_of
 
 _LEAST_SCALE = 0.01  # half a degree from a pole; keeps the plane from collapsing
-
-
-def could_be_degrees(bounds: Sequence[float]) -> bool:
-    """Return whether (xmin, ymin, xmax, ymax) fits on the globe, give or take a coarse pixel."""
-    return max(abs(bounds[0]), abs(bounds[2])) <= 365 and max(abs(bounds[1]), abs(bounds[3])) <= 95
 
 
 def real_crs(
@@ -84,7 +81,9 @@ class Frame:
         return xy if self._is_identity else np.asarray(xy) @ np.linalg.inv(self._matrix).T
 
     def shapes_to_plane(self, shapes: Sequence[Any]) -> list[Any]:
-        """Map shapely geometries into the plane, keeping their Z."""
+        """Map shapely geometries into the plane, keeping their Z, and beside the data."""
+        if (middle := self.middle) is not None:
+            shapes = [self._beside_data(shape, middle) for shape in shapes]
         return self._moved(shapes, self._matrix)
 
     def shapes_to_map(self, shapes: Sequence[Any]) -> list[Any]:
@@ -94,6 +93,25 @@ class Frame:
     def spec_to_plane(self, spec: GridSpec) -> GridSpec:
         """Return the pixels of a north-up grid on the map, in the plane."""
         return replace(spec, xmin=spec.xmin * self.scale, dx=spec.dx * self.scale)
+
+    @property
+    def middle(self) -> float | None:
+        """The longitude amid the data, or None if they are not in degrees."""
+        if not (self.crs.isGeographic() and self.bounds):
+            return None
+        return float(self.to_map(_corners(self.bounds))[:, 0].mean())
+
+    def turns_for(self, longitudes: np.ndarray | float) -> np.ndarray:
+        """Return what to add to map X for the data's own convention: 0 to 360, or -180 to 180."""
+        return (
+            np.zeros_like(longitudes) if self.middle is None else turns_to(longitudes, self.middle)
+        )
+
+    def _beside_data(self, shape: Any, middle: float) -> Any:
+        is_global = self.bounds[2] - self.bounds[0] > 180 * self.scale
+        if is_global and "Polygon" in shape.geom_type:  # its long edges may be meant
+            return translate(shape, float(turns_to(sum(shape.bounds[::2]) / 2, middle)))
+        return remapped(shape, lambda path: np.c_[path_near(path[:, 0], middle), path[:, 1:]])
 
     def _moved(self, shapes: Sequence[Any], matrix: np.ndarray) -> list[Any]:
         if self._is_identity:

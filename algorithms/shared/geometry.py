@@ -40,6 +40,14 @@ class Geometries:
             np.concatenate([part.shape_rows for part in parts]),
         )
 
+    def only(self, rows: np.ndarray) -> Geometries:
+        """Return those of some rows."""
+        points, shapes = np.isin(self.point_rows, rows), np.isin(self.shape_rows, rows)
+        kept = [shape for shape, keep in zip(self.shapes, shapes) if keep]
+        return Geometries(
+            self.points[points], self.point_rows[points], kept, self.shape_rows[shapes]
+        )
+
     @property
     def bounds(self) -> tuple[float, ...] | None:
         """(xmin, ymin, xmax, ymax), or None if there is nothing."""

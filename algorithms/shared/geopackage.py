@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+
+from .staging import is_database
 
 _RASTER_KINDS = ("tiles", "2d-gridded-coverage")
 # Where the GeoPackage standard lists a raster table, and under which column.
@@ -21,7 +24,7 @@ _CATALOGUES = {
 
 def table_names(path: Path, rasters: bool) -> set[str]:
     """Return the lower-case names of the raster layers, or of the others."""
-    if not path.is_file():
+    if not is_database(path):
         return set()
     with closing(sqlite3.connect(path)) as database:
         if "gpkg_contents" not in _tables(database):
@@ -32,6 +35,8 @@ def table_names(path: Path, rasters: bool) -> set[str]:
 
 def free_name(path: Path, wanted: str, raster: bool) -> str:
     """Return a table name by which a raster replaces no vector layer, nor the reverse."""
+    # GDAL refuses a name that starts with punctuation, or as the standard's own tables do.
+    wanted = re.sub(r"^(?=gpkg|sqlite_|[!-/:-@\[-^`{-~])", "_", wanted, flags=re.IGNORECASE)
     taken = table_names(path, not raster)
     while wanted.lower() in taken:
         wanted += "_grid" if raster else "_layer"

@@ -15,6 +15,7 @@ from osgeo import gdal
 from .frame import Lattice, wkt_of
 from .gdal_errors import gdal_failures
 from .job import Job
+from .sense import sense_metadata
 from .staging import cannot_write
 from .text import tr
 
@@ -65,6 +66,7 @@ def write_geotiff(
         check()
         try:
             dataset.SetGeoTransform(lattice.geotransform)
+            dataset.SetMetadata(sense_metadata(job.depths))
             if crs.isValid():
                 dataset.SetProjection(wkt_of(crs))
             for number, band_name in enumerate(names, 1):

@@ -12,13 +12,14 @@ from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.gridding.points import grid_points
 from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.core.tiles.points import grid_tiles
+from ...faultgrid_plugin.formats.nulls import blanked, null_warnings
 from . import parameters as declare
 from .frame import Lattice
 from .geotiff import Encoding
 from .job import Job
 from .lattice import read_lattice
 from .limits import Limits, read_limits
-from .parameters import CREASES, FAULT_BUFFER, FAULTS, TOLERANCE
+from .parameters import CREASES, FAULT_BUFFER, FAULTS, NULL_VALUE, TOLERANCE
 from .points import Points, read_points
 from .shapes import read_polygons, read_shapes
 from .solving import solve_and_write
@@ -44,6 +45,7 @@ def grid_parameters() -> list[Any]:
     return [
         declare.points(),
         declare.z_field(),
+        *declare.horizon(),
         declare.faults(),
         *declare.lattice(),
         *declare.table_options(),
@@ -151,7 +153,10 @@ def _blanking_options() -> list[Any]:
         declare.layer(
             BOUNDARY,
             tr("Boundary"),
-            tr("Polygons outside which the result is NoData. Nothing crosses their edges."),
+            tr(
+                "Polygons outside which the result is NoData; or inside, for a BLN line whose flag "
+                "is 1. Nothing crosses their edges."
+            ),
             [declare.POLYGONS],
             advanced=True,
         ),
@@ -213,11 +218,17 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
     """Read the parameters of `grid_parameters`; `points`, if given, stand in for INPUT."""
     points = points or read_points(job, progress)
     frame = points.frame
-    lattice = read_lattice(job, frame, points.scattered()[0])
+    boundary = read_polygons(job, BOUNDARY, frame)
+    lattice = read_lattice(job, frame, points.scattered()[0], boundary=boundary)
     faults, throw_field = read_shapes(job, FAULTS, frame), job.text(THROW_FIELD)
     if throw_field and not job.given(FAULTS):
         raise FaultGridError(tr("THROW_FIELD is set but FAULTS is not. Give the faults too."))
-    throws = faults.numbers(throw_field).tolist() if throw_field else None
+    throws = None
+    if throw_field:
+        # A null code of 0 is for the surface's values alone: a throw of 0 is known.
+        numbers = blanked(faults.numbers(throw_field), job.number(NULL_VALUE) or None)
+        job.warn(*null_warnings(numbers, tr('Field "{}"').format(throw_field), tr("faults")))
+        throws = numbers.tolist()
     if throws and np.isnan(throws).any():
         job.warn(
             tr(
@@ -226,7 +237,7 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         )
     settings = {
         "creases": read_shapes(job, CREASES, frame).shapes,
-        "boundary": read_polygons(job, BOUNDARY, frame),
+        "boundary": boundary,
         "r1": job.number(R1),
         "r2": job.number(R2),
         "tolerance": job.number(TOLERANCE),

@@ -17,7 +17,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.places import places_shown_by
 from ...faultgrid_plugin.core.progress import Progress
+from .frame import Frame
 from .parameters import option_names
 from .staging import staged
 from .text import tr
@@ -57,6 +59,9 @@ class Job:
         self.inputs = ExitStack()  # closed before outputs move: Windows replaces no open file
         self.sources: dict[str, Any] = {}  # kept by `sources.open_source`
         self.loaded_as: dict[str, str] = {}  # by output, as given to `load_as`
+        self.frame: Frame | None = None  # that of the data, once they are read
+        self.depths: bool | None = None  # whether larger values are lower: see `sense`
+        self.shared: dict[Path, Path] = {}  # each output's .prj that is another's, and whose
         self._outputs = outputs
         self._destinations: dict[str, str] = {}
         self._staged: dict[Path, Path] = {}
@@ -87,9 +92,18 @@ class Job:
             value = value.value(self.context.expressionContext())[0]
         return None if is_blank(value) else value
 
+    def work_in(self, frame: Frame) -> None:
+        """Note the data's frame. The core's messages then give places as the user knows them."""
+        self.frame = frame
+        self.inputs.enter_context(places_shown_by(frame.to_map))
+
+    def takes(self, name: str) -> bool:
+        """Return whether the algorithm has this parameter."""
+        return self.algorithm.parameterDefinition(name) is not None
+
     def given(self, name: str) -> bool:
         """Return whether the algorithm has this parameter and the user set it."""
-        return self.algorithm.parameterDefinition(name) is not None and self.value(name) is not None
+        return self.takes(name) and self.value(name) is not None
 
     def number(self, name: str) -> float | None:
         """Return a number, else its default, else None. QGIS alone would read "ten" as 0."""
@@ -124,7 +138,7 @@ class Job:
         names = option_names(self.algorithm.parameterDefinition(name))
         if self.value(name) in names:
             return names.index(self.value(name))
-        return int(self.algorithm.parameterAsEnum(self.parameters, name, self.context))
+        return max(int(self.algorithm.parameterAsEnum(self.parameters, name, self.context)), 0)
 
     def destination(self, name: str) -> str:
         """Return where an output goes, or "" if it is not wanted."""
@@ -150,5 +164,5 @@ class Job:
         """Return the file to write in place of `path`; it is moved there if the run succeeds."""
         target = Path(path).resolve()
         if target not in self._staged:
-            self._staged[target] = self._outputs.enter_context(staged(target))
+            self._staged[target] = self._outputs.enter_context(staged(target, self.shared))
         return self._staged[target]

@@ -21,6 +21,7 @@ from ...faultgrid_plugin.core.errors import FaultGridError
 from . import geopackage
 from .gdal_errors import gdal_failures, quietly
 from .job import Job
+from .sidecars import check_shared_prj
 from .staging import cannot_write
 from .text import tr
 
@@ -67,10 +68,6 @@ def write_file(
         layouts = {"Point": "AS_XY", "PointZ": "AS_XYZ"}
         layout = layouts.get(QgsWkbTypes.displayString(kind), "AS_WKT")
         options.layerOptions = [f"GEOMETRY={layout}"]
-    elif options.driverName in ("SQLite", "OpenFileGDB") and path.exists():
-        raise FaultGridError(
-            tr('"{}" may hold other layers. Use a new name, or a GeoPackage.').format(path)
-        )
 
     if options.driverName == "DXF":
         with _through_memory(target) as draft:  # GDAL's DXF driver crashes on a full disk
@@ -83,6 +80,7 @@ def write_file(
 
 
 def _check_crs(job: Job, path: Path, driver: str, crs: Any) -> None:
+    check_shared_prj(job, path, crs)
     if driver in _ONLY_DEGREES and not crs.isValid():
         raise FaultGridError(
             tr(

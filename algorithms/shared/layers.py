@@ -1,9 +1,10 @@
-"""A vector layer, read whole, with the same methods as `formats.table.Table`."""
+"""A vector layer, read whole, as a table."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -13,8 +14,8 @@ from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource, QgsProvider
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.progress import Progress
-from ...faultgrid_plugin.formats.columns import find_field
 from ...faultgrid_plugin.formats.numerals import finite, is_number, parse_numbers
+from ...faultgrid_plugin.formats.table import Tabular
 from .gdal_errors import gdal_failures, quietly
 from .geometry import Geometries, decode
 from .job import is_blank
@@ -26,10 +27,8 @@ _SAMPLE = 200  # cells that show whether a text field holds numbers
 Batch = tuple[Sequence[bytes], list[np.ndarray]]  # each row's WKB, and each field's values
 
 
-class LayerTable:
+class LayerTable(Tabular):
     """A layer's fields as columns, and its `geometries`."""
-
-    notes: tuple[str, ...] = ()
 
     def __init__(self, names: Sequence[str], batches: Iterable[Batch]) -> None:
         self.names = list(names)
@@ -46,33 +45,20 @@ class LayerTable:
     def __len__(self) -> int:
         return self._length
 
-    @property
+    @cached_property
     def numeric_names(self) -> list[str]:
         """The fields that hold mostly numbers, as numbers or as text."""
         return [name for name in self.names if self._is_numeric(name)]
 
-    def find(self, name: str) -> str:
-        """Return the field that a user means, in any letter case."""
-        return find_field(self.names, name)
-
     def numbers(self, name: str) -> np.ndarray:
-        """Return a field as floats, with NaN where it is not a finite number."""
         column = self._column(name)
         if column.dtype == object:
             return parse_numbers(self.text(name), name)
         return finite(column.astype(float))
 
-    def text(self, name: str) -> list[str]:
-        """Return a field as trimmed text, with "" for NULL."""
-        return [_as_text(value) for value in self._column(name).tolist()]
-
-    def cell(self, name: str, i: int) -> str:
-        """Return one value as text."""
-        return _as_text(self._column(name).item(i))
-
-    def row_number(self, i: int) -> int:
-        """Return the place of a feature among those read, from 1."""
-        return int(i) + 1
+    def text(self, name: str, rows: np.ndarray | None = None) -> list[str]:
+        column = self._column(name)
+        return [_as_text(value) for value in (column if rows is None else column[rows]).tolist()]
 
     def _column(self, name: str) -> np.ndarray:
         parts = self._columns[self.find(name)]

@@ -34,9 +34,10 @@ def surface() -> Any:
 
 
 def surface_options() -> list[Any]:
-    """Declare BAND, MORE_FAULTS and SNAP_DISTANCE, which go with `surface`."""
+    """Declare BAND, NULL_VALUE, MORE_FAULTS and SNAP_DISTANCE, which go with `surface`."""
     return [
         declare.band(),
+        declare.null_value(),
         more_faults(),
         declare.distance(
             SNAP_DISTANCE,

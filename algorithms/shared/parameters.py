@@ -21,6 +21,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 
 from .text import tr
@@ -35,6 +36,9 @@ NULL_VALUE = "NULL_VALUE"
 FAULTS = "FAULTS"
 CREASES = "CREASES"
 DEPTHS = "DEPTHS"
+SENSE = "SENSE"
+HORIZON = "HORIZON"
+HORIZON_FIELD = "HORIZON_FIELD"
 EXTENT = "EXTENT"
 PIXEL_SIZE = "PIXEL_SIZE"
 TOLERANCE = "TOLERANCE"
@@ -182,23 +186,55 @@ def points(label: str | None = None, *, optional: bool = False) -> Any:
         label or tr("Points, contours or table"),
         tr(
             "The data: a point layer, contour lines, or a table with X and Y columns. CSV, Excel, "
-            "Petrel, RMS, Charisma and Surfer files can be given as they are."
+            "Petrel, RMS, OpenWorks, EarthVision and like files can be given as they are."
         ),
         [TABLES],
         optional=optional,
     )
 
 
-def depths() -> Any:
-    """Declare DEPTHS."""
-    return flag(
-        DEPTHS,
-        tr("Values are depths (larger is lower)"),
+def sense() -> list[Any]:
+    """Declare SENSE and DEPTHS, for `sense.settle_sense`."""
+    chosen = choice(
+        SENSE,
+        tr("The values are"),
         tr(
-            "Tick this for depths or times that grow downwards, so that the downthrown side is "
-            "the one with the larger values. Leave it off for elevations."
+            "Which way is down: it decides the downthrown side and the colours, and is stored with "
+            "a surface. Automatic goes by what is stored, or by the field's name, such as depth or "
+            "TVDSS; where nothing says, the values are elevations."
         ),
+        [tr("Automatic"), tr("Depths (larger is lower)"), tr("Elevations")],
+        names=("auto", "depths", "elevations"),
     )
+    # Models that were saved without a parameter stay valid only if it is optional.
+    chosen.setFlags(chosen.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
+    ticked = QgsProcessingParameterBoolean(
+        DEPTHS, tr("Values are depths (larger is lower)"), None, optional=True
+    )
+    text = tr(
+        "On for depths or times that grow downwards, so that the downthrown side has the larger "
+        "values. In a script that gives no SENSE, false means elevations."
+    )
+    return [chosen, described(ticked, text, advanced=True)]
+
+
+def horizon() -> list[Any]:
+    """Declare HORIZON and HORIZON_FIELD, which choose from a tops table."""
+    return [
+        described(
+            QgsProcessingParameterString(HORIZON, tr("Horizon"), optional=True),
+            tr(
+                "The one to map from a tops table: its name in the rows, or the name of its own "
+                "column. Each horizon makes its own map."
+            ),
+        ),
+        field(
+            HORIZON_FIELD,
+            tr("Horizon field"),
+            tr("The column that names each row's horizon. Without it, the one that holds it."),
+            advanced=True,
+        ),
+    ]
 
 
 def z_field() -> Any:
@@ -278,7 +314,7 @@ def lattice() -> list[Any]:
     return [
         described(
             QgsProcessingParameterExtent(EXTENT, tr("Extent"), optional=True),
-            tr("The area to map. Without it, the grid covers the data. Data outside still count."),
+            tr("The area to map. Without it, the data and any boundary. Data outside still count."),
         ),
         distance(
             PIXEL_SIZE,

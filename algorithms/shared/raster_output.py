@@ -23,7 +23,8 @@ from .frame import Lattice
 from .gdal_errors import gdal_failures
 from .geotiff import Block, Encoding, write_geotiff
 from .job import Job
-from .sidecars import write_crs_beside, write_prj
+from .sense import sense_metadata
+from .sidecars import check_shared_prj, write_beside, write_prj
 from .staging import cannot_write
 from .text import tr
 
@@ -32,10 +33,10 @@ MORE_EXTENSIONS = ("asc", "xyz", *(end[1:] for end in _INDUSTRY))  # than QGIS o
 _DRIVERS = {"nc": "netCDF", "asc": "AAIGrid", "xyz": "XYZ"}
 
 
-def check_raster_destination(path: str) -> None:
+def check_raster_destination(path: Path) -> None:
     """Refuse a name that asks for no format that can hold a surface."""
-    if Path(path).suffix.lower() not in _INDUSTRY:
-        _driver(Path(path))
+    if path.suffix.lower() not in _INDUSTRY:
+        _driver(path)
 
 
 def write_raster(job: Job, name: str, lattice: Lattice, values: np.ndarray) -> str:
@@ -71,9 +72,12 @@ def write_industry_grid(
     west, dx, _, north, _, dy = lattice.unflipped().geotransform
     grid = Grid(values, GridSpec(west, north, dx, -dy, *values.shape))
     target, crs = job.staged(path), lattice.frame.crs
+    check_shared_prj(job, path, crs)
     job.warn(*filter(None, [write_format(target, grid, kind, progress)]))
-    write_crs_beside(target, crs)
-    if kind is FORMATS["esri-ascii"]:  # its readers look only for a .prj
+    write_beside(target, crs, sense_metadata(job.depths))
+    if (
+        kind is FORMATS["esri-ascii"] and path.suffix.lower() == ".asc"
+    ):  # its readers look only for a .prj
         write_prj(target, crs)
 
 
@@ -111,6 +115,7 @@ def _write(
         _write_industry(job, name, lattice, blocks, names)
         return job.destination(name)
 
+    check_shared_prj(job, path, lattice.frame.crs)
     driver, target = _driver(path), job.staged(path)
     if driver.ShortName == "GPKG" and len(names) > 1:
         raise FaultGridError(tr("A GeoPackage holds one band of values. Save as .tif or .nc."))

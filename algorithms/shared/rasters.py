@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from typing import Any
 
@@ -12,18 +11,22 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer
 
 from ...faultgrid_plugin.core import sizing
 from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.core.raster import Grid, GridSpec
-from ...faultgrid_plugin.formats.grids import read_grid
+from ...faultgrid_plugin.formats.degrees import could_be_degrees
+from ...faultgrid_plugin.formats.grids import load_grid
 from ...faultgrid_plugin.formats.kinds import file_kind
+from ...faultgrid_plugin.formats.nulls import blanked, null_warnings
+from .crs import chosen_crs, input_crs
 from .frame import Frame, Lattice, real_crs
 from .gdal_errors import gdal_failures, quietly
 from .geometry import bounds_of
 from .geotiff import NODATA, Encoding
 from .job import Job
 from .parameters import BAND, INPUT, NULL_VALUE
-from .shapes import borrowed_crs
-from .sidecars import crs_beside
-from .sources import driver_of, is_in_project, not_found
+from .sense import settle_sense, stored_sense
+from .sidecars import crs_beside, metadata_beside
+from .sources import is_in_project, not_found
 from .text import tr
 
 _FIT_IN_FLOAT32 = ("Byte", "Int8", "Int16", "UInt16", "Float32")
@@ -33,16 +36,25 @@ class Raster:
     """One band on a `lattice`. ``raster[r0:r1, c0:c1]`` is a window, with NaN for NoData."""
 
     def __init__(
-        self, name: str, dataset: Any, band: int, lattice: Lattice, layer: QgsRasterLayer | None
+        self,
+        job: Job,
+        name: str,
+        dataset: Any,
+        band: int,
+        lattice: Lattice,
+        layer: QgsRasterLayer | None,
     ) -> None:
         self.name = name
         self.lattice = lattice
         self.shape = lattice.spec.shape
+        self._warn = job.warn
         self._dataset = dataset
         self._band = dataset.GetRasterBand(band)
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         self._masked = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._nodata = self._band.GetNoDataValue()
+        # A null code of 0 is for the data alone: a limit of 0 is a limit.
+        self._null = job.number(NULL_VALUE) if job.frame is None else job.number(NULL_VALUE) or None
         self._voids: list[tuple[float, float]] = []  # ranges that the user marked as NoData
         if layer is not None:
             provider = layer.dataProvider()
@@ -57,10 +69,6 @@ class Raster:
             return np.empty((rows, columns))
         top, left = self.lattice.file_corner(row, column, rows, columns)
         return np.ascontiguousarray(self.lattice.flipped(self._stored(top, left, rows, columns)))
-
-    def ignore(self, code: float) -> None:
-        """Take a value for NoData from now on."""
-        self._voids.append((code, code))
 
     def grid(self) -> Grid:
         """Return the whole band, in the plane of ``lattice.frame``."""
@@ -91,25 +99,17 @@ class Raster:
         with gdal_failures(self._damaged):
             raw = self._band.ReadRaster(left, top, columns, rows, buf_type=gdal.GDT_Float64)
             mask = self._masked and self._band.GetMaskBand().ReadRaster(left, top, columns, rows)
-        values = np.frombuffer(raw).reshape(rows, columns).copy()
-        void = ~np.isfinite(values)
+        values = blanked(np.frombuffer(raw).reshape(rows, columns).copy(), self._nodata)
         if mask:
-            void |= np.frombuffer(mask, np.uint8).reshape(rows, columns) == 0
-        if self._nodata is not None:
-            void |= self._equal(values, self._nodata)
+            values[np.frombuffer(mask, np.uint8).reshape(rows, columns) == 0] = np.nan
         if (self._scale, self._offset) != (1, 0):
             values = values * self._scale + self._offset
         for low, high in self._voids:  # NaN is an open end
-            void |= ~((values < low) | (values > high)) | self._equal(values, low)
-        values[void] = np.nan
+            blanked(values, low)[~((values < low) | (values > high))] = np.nan
+        if self._null is not None:
+            blanked(values, self._null)
+        self._warn(*null_warnings(values, self.name))
         return values
-
-    def _equal(self, values: np.ndarray, code: float) -> np.ndarray:
-        if self._band.DataType != gdal.GDT_Float32:
-            return values == code
-        if abs(code) > 3.4e38:  # the extreme Float32, which files round in many ways
-            return values * math.copysign(1, code) > 3.4e38
-        return values == float(np.float32(code))
 
     def _damaged(self, cause: str) -> FaultGridError:
         return FaultGridError(
@@ -117,18 +117,24 @@ class Raster:
         )
 
 
-def open_raster(job: Job, name: str = INPUT) -> Raster:
-    """Open a raster parameter for this run. One with no CRS shares that of the vector inputs."""
+def open_raster(
+    job: Job, name: str = INPUT, progress: Progress | None = None, *, relabel: bool = False
+) -> Raster:
+    """Open a raster parameter for this run. One with no CRS shares that of the other inputs.
+
+    The first input that a run reads is its data. With `relabel`, CRS says what that is in.
+    """
+    is_data = job.frame is None
     value, layer = job.value(name), None
     # A layer of a file would keep it open, and leave statistics beside it.
     if not (isinstance(value, str) and os.path.isfile(value)) or is_in_project(job, value):
-        layer = job.algorithm.parameterAsRasterLayer(job.parameters, name, job.context)
+        layer = job.algorithm.parameterAsRasterLayer({name: value}, name, job.context)
         if layer is None:
             raise not_found(job, name)
         if layer.providerType() != "gdal":
             raise FaultGridError(tr("{} is not a file. Export it as a GeoTIFF first.").format(name))
         value = layer.source()
-    dataset = _dataset(job, value)
+    dataset = _dataset(job, value, progress or job.progress.part(0, 0))
     if dataset is None:
         raise not_found(job, name)
     band = int(job.number(BAND) or 0) if name == INPUT and job.given(BAND) else 1
@@ -138,26 +144,27 @@ def open_raster(job: Job, name: str = INPUT) -> Raster:
         )
     if gdal.DataTypeIsComplex(dataset.GetRasterBand(band).DataType):
         raise FaultGridError(tr("{} holds complex numbers. Give a band of real ones.").format(name))
-    if layer is not None:
+    if layer is not None and layer.crs().isValid():
         crs = layer.crs()
     else:
         wkt = dataset.GetProjection()
         crs = QgsCoordinateReferenceSystem.fromWkt(wkt) if wkt else crs_beside(value)
-    raster = Raster(name, dataset, band, _lattice(job, name, dataset, crs), layer)
-    null = job.number(NULL_VALUE)
-    if name == INPUT and null is not None:
-        raster.ignore(null)
+    raster = Raster(job, name, dataset, band, _lattice(job, name, dataset, crs, relabel), layer)
     job.inputs.callback(raster.close)
+    if is_data:
+        job.work_in(raster.lattice.frame)
+        stored = stored_sense({**dataset.GetMetadata(), **metadata_beside(value)})
+        settle_sense(job, stored, tr("what is stored with the raster"))
     return raster
 
 
-def _dataset(job: Job, source: str) -> Any:
-    # GDAL shifts or misreads some ZMAP+ and Surfer files, and cannot read Irap or CPS-3.
-    if file_kind(source) != "grid" or driver_of(source, gdal.OF_RASTER) == "AAIGrid":
+def _dataset(job: Job, source: str, progress: Progress) -> Any:
+    # GDAL shifts, misreads or refuses some files of each of these formats.
+    if file_kind(source) != "grid":
         with quietly():
             return gdal.Open(source)
         return None
-    grid = read_grid(source, progress=job.progress.part(0, 0))
+    grid = load_grid(source, progress)
     job.warn(*grid.warnings)
     spec = grid.spec
     dataset = gdal.GetDriverByName("MEM").Create("", spec.columns, spec.rows, 1, gdal.GDT_Float64)
@@ -166,7 +173,9 @@ def _dataset(job: Job, source: str) -> Any:
     return dataset
 
 
-def _lattice(job: Job, name: str, dataset: Any, crs: QgsCoordinateReferenceSystem) -> Lattice:
+def _lattice(
+    job: Job, name: str, dataset: Any, crs: QgsCoordinateReferenceSystem, relabel: bool
+) -> Lattice:
     rows, columns = dataset.RasterYSize, dataset.RasterXSize
     # QGIS hangs a raster with no georeference below the origin.
     geotransform = dataset.GetGeoTransform(can_return_null=True) or (0, 1, 0, 0, 0, -1)
@@ -174,8 +183,13 @@ def _lattice(job: Job, name: str, dataset: Any, crs: QgsCoordinateReferenceSyste
     corners = origin + np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]]) @ steps
     bounds = bounds_of(corners)
     crs = real_crs(crs, bounds)
-    if not crs.isValid() and name == INPUT:
-        crs = borrowed_crs(job, bounds)
+    if job.frame is None:
+        chosen = chosen_crs(job, could_be_degrees(bounds)) if relabel else None
+        crs = input_crs(job, crs, bounds, chosen)
+    elif crs.isGeographic() or not crs.isValid():
+        turns = float(job.frame.turns_for(sum(bounds[::2]) / 2))
+        corners[:, 0] += turns
+        geotransform, bounds = (geotransform[0] + turns, *geotransform[1:]), bounds_of(corners)
     is_rotated = geotransform[2] or geotransform[4]
     frame = Frame.around(crs, bounds, steps[0] if is_rotated else (1, 0))
     (dx, skew_y), (skew_x, dy) = frame.to_plane(np.array(steps)).tolist()

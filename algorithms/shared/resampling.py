@@ -37,6 +37,7 @@ class Resampled:
     def _at(self, xy: np.ndarray) -> np.ndarray:
         source, size = self._raster.lattice, np.array(self._raster.shape[::-1])
         xy = self._reprojected(self._lattice.frame.to_map(xy))
+        xy = np.c_[xy[:, 0] + source.frame.turns_for(xy[:, 0]), xy[:, 1]]
         cells = source.spec.to_cells(source.frame.to_plane(xy))
         inside = ((cells >= -0.5 - _ROUNDING) & (cells <= size - 0.5 + _ROUNDING)).all(axis=1)
         result = np.full(len(xy), np.nan)

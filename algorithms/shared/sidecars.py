@@ -1,4 +1,4 @@
-"""The CRS of a file whose format cannot hold one, kept in a file beside it."""
+"""What a file's format cannot hold, such as its CRS, kept in a file beside it."""
 
 from __future__ import annotations
 
@@ -7,9 +7,15 @@ from contextlib import suppress
 from html import escape, unescape
 from pathlib import Path
 
+from osgeo import osr
 from qgis.core import QgsCoordinateReferenceSystem
 
+from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.formats.destinations import sidecars
 from .frame import wkt_of
+from .gdal_errors import quietly
+from .job import Job
+from .text import tr
 
 _LONGEST = 100_000  # characters; no CRS is longer
 
@@ -26,16 +32,44 @@ def crs_beside(path: str | Path) -> QgsCoordinateReferenceSystem:
                 named = QgsCoordinateReferenceSystem(f"EPSG:{code[1]}")
                 if named.isValid():
                     return named
+            if text.lstrip().startswith("Projection"):  # ArcInfo's form, older than WKT
+                with quietly():
+                    system = osr.SpatialReference()
+                    system.ImportFromESRI(text.splitlines())
+                    text = system.ExportToWkt()
             if text.strip():
                 return QgsCoordinateReferenceSystem.fromWkt(text)
     return QgsCoordinateReferenceSystem()
 
 
-def write_crs_beside(path: Path, crs: QgsCoordinateReferenceSystem) -> None:
-    """Write the .aux.xml in which GDAL and QGIS look for a raster's CRS."""
-    if crs.isValid():
-        text = f"<PAMDataset><SRS>{escape(wkt_of(crs), quote=False)}</SRS></PAMDataset>\n"
-        Path(f"{path}.aux.xml").write_text(text, encoding="utf-8")
+def metadata_beside(path: str | Path) -> dict[str, str]:
+    """Return the metadata in a raster's .aux.xml."""
+    with suppress(OSError), open(f"{path}.aux.xml", encoding="utf-8", errors="replace") as stream:
+        return dict(re.findall(r'<MDI key="([^"]*)">([^<]*)<', stream.read(_LONGEST)))
+    return {}
+
+
+def write_beside(path: Path, crs: QgsCoordinateReferenceSystem, metadata: dict[str, str]) -> None:
+    """Write the .aux.xml in which GDAL and QGIS look for a raster's CRS and metadata."""
+    text = f"<SRS>{escape(wkt_of(crs), quote=False)}</SRS>" if crs.isValid() else ""
+    if metadata:
+        items = "".join(f'<MDI key="{key}">{value}</MDI>' for key, value in metadata.items())
+        text += f"<Metadata>{items}</Metadata>"
+    if text:
+        Path(f"{path}.aux.xml").write_text(f"<PAMDataset>{text}</PAMDataset>\n", encoding="utf-8")
+
+
+def check_shared_prj(job: Job, path: Path, crs: QgsCoordinateReferenceSystem) -> None:
+    """Refuse an output that would be read with another data set's .prj, unless that is right."""
+    prj = path.resolve().with_suffix(".prj")
+    if prj in job.shared and prj in sidecars(path.resolve()):
+        theirs, esri = crs_beside(prj), QgsCoordinateReferenceSystem.WktVariant.WKT1_ESRI
+        if theirs != crs and theirs.toWkt(esri) != crs.toWkt(esri):
+            raise FaultGridError(
+                tr(
+                    '"{}" would share "{}" with "{}", whose CRS differs. Choose another name.'
+                ).format(path.name, prj.name, job.shared[prj].name)
+            )
 
 
 def write_prj(path: Path, crs: QgsCoordinateReferenceSystem) -> None:

@@ -42,24 +42,26 @@ def solve_and_write(
     one_piece: Callable[[], Grid],
     tiles: Callable[[int], Iterable[Grid]],
     memory_ratio: int = 1,
+    idle: Callable[[Grid, int], str] = lambda summary, count: "",
 ) -> tuple[dict[str, Any], Grid]:
     """Return the values of `solver_outputs`, and the figures of the whole as an empty `Grid`.
 
     `tiles` is given the side of a tile, in pixels. `memory_ratio` is the most memory that a
-    node may take, as a multiple of what it takes in `grid`.
+    node may take, as a multiple of what it takes in `grid`. Given those figures and the number of
+    pixels with a value, `idle` says why there was nothing to solve, if so.
     """
     limit = sizing.one_piece_limit() // memory_ratio
     seen: list[Grid] = []
-    is_blank = True
+    count = 0
 
     def pieces() -> Iterator[Grid]:
-        nonlocal is_blank
+        nonlocal count
         tiled = lattice.spec.size > limit
         if tiled:
             job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
         for piece in tiles(_tile_side(limit)) if tiled else [one_piece()]:
             job.warn(*piece.warnings)
-            is_blank = is_blank and bool(np.isnan(piece.values).all())
+            count += int(np.isfinite(piece.values).sum())
             seen.append(replace(piece, values=np.empty((0, 0))))
             yield piece
 
@@ -71,9 +73,11 @@ def solve_and_write(
         converged=all(piece.converged for piece in seen),
         misfit=math.sqrt(sum(misfits) / len(misfits)),
     )
-    if is_blank:
+    if not count:
         job.warn(tr("Every pixel is NoData. Check the extent, the boundary and the blanking."))
-    if summary.converged:
+    if why := idle(summary, count):
+        job.info(why)
+    elif summary.converged:
         job.info(tr("Converged in {} iterations.").format(summary.iterations))
     else:
         job.warn(tr("Not converged after {} iterations.").format(summary.iterations))

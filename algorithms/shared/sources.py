@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from osgeo import gdal
@@ -21,7 +21,7 @@ from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.core.progress import Progress
 from ...faultgrid_plugin.formats.kinds import file_kind
 from ...faultgrid_plugin.formats.lines import read_lines
-from ...faultgrid_plugin.formats.table import read_table
+from ...faultgrid_plugin.formats.table import Tabular, read_table
 from ...faultgrid_plugin.formats.text import head, reading
 from .frame import real_crs
 from .gdal_errors import quietly
@@ -41,14 +41,15 @@ _GDAL_TEXT = re.compile(r'\A(?:[^\n]*[,;\t])?"?_?WKT\b|\A# @VGMT', re.IGNORECASE
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A vector input, read whole. `table` is a `Table` or a `LayerTable`.
+    """A vector input, read whole.
 
     `geometries` is None for a plain table. `crs` is invalid where the input has none.
     """
 
-    table: Any
+    table: Tabular
     geometries: Geometries | None
     crs: QgsCoordinateReferenceSystem
+    blanks_inside: Sequence[bool | None] = ()  # a BLN file's flags
 
 
 def open_source(job: Job, name: str = INPUT, progress: Progress | None = None) -> Source:
@@ -98,6 +99,9 @@ def _open(job: Job, name: str, progress: Progress) -> Source:
         return _read_file(job, name, value, crs_beside(value), progress)
 
     layer = job.algorithm.parameterAsVectorLayer({name: value}, name, job.context)
+    if layer is not None and layer.storageType() == "GPKG" and layer.source() == value:
+        # While QGIS holds a GeoPackage open, it does not see a layer that the run adds to it.
+        job.inputs.callback(job.context.temporaryLayerStore().removeMapLayer, layer.id())
     whole = whole and layer is not None and _is_as_saved(layer)
     if whole and not layer.isSpatial():
         parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
@@ -108,7 +112,12 @@ def _open(job: Job, name: str, progress: Progress) -> Source:
                 return found
 
     features = job.algorithm.parameterAsSource(job.parameters, name, job.context)
-    if features is None or (features.wkbType() == _NO_GEOMETRY and not len(features.fields())):
+    is_bare = features is None or (
+        features.wkbType() == _NO_GEOMETRY and not len(features.fields())
+    )
+    if is_bare and isinstance(value, str) and _has_no_features(value):
+        return Source(LayerTable([], []), None, QgsCoordinateReferenceSystem())
+    if is_bare:
         raise not_found(job, name)
     is_path = layer is not None and layer.providerType() == "ogr" and "|" not in layer.source()
     if is_path and layer.dataProvider().subLayerCount() > 1:
@@ -132,6 +141,15 @@ def _is_ours(path: str) -> bool:
         return False
     with reading(path) as stream:
         return not _GDAL_TEXT.match(head(stream, 4096))
+
+
+def _has_no_features(path: str) -> bool:
+    """Return whether this is a sound file with nothing in it, which QGIS takes for a bad one."""
+    with quietly():
+        if dataset := gdal.OpenEx(path, gdal.OF_VECTOR, ["GeoJSON", "GML", "KML", "LIBKML"]):
+            layers = map(dataset.GetLayer, range(dataset.GetLayerCount()))
+            return not any(layer.GetFeatureCount() for layer in layers)
+    return False
 
 
 def is_in_project(job: Job, path: str) -> bool:
@@ -182,4 +200,4 @@ def _read_file(
     found = read_lines(path, False if name == INPUT else None, progress)
     job.warn(*(f"{name}: {warning}" for warning in found.warnings))
     table = LayerTable(["name"], [([b""] * len(found.names), [np.array(found.names, object)])])
-    return Source(table, Geometries.of_shapes(found.shapes), crs)
+    return Source(table, Geometries.of_shapes(found.shapes), crs, found.shapes.blanks_inside)

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.formats.atomic import replacing
+from ...faultgrid_plugin.formats.destinations import sidecars
 from .text import tr
-
-# Statistics, pyramids, indexes and the CRS of an older file would be taken for the new one's.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
-_STALE_SUFFIXES = {".shp": (".prj", ".qpj", ".qix", ".sbn", ".sbx"), ".asc": (".prj",)}
 
 
 def cannot_write(path: str | Path, cause: object) -> FaultGridError:
@@ -33,22 +30,26 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """Yield the file to write. For an existing GeoPackage it is a copy, with all its layers."""
-    if path.suffix.lower() == ".gpkg" and _is_database(path):
+def staged(path: Path, shared: Collection[Path] = ()) -> Iterator[Path]:
+    """Yield the file to write. For an existing GeoPackage it is a copy, with all its layers.
+
+    The earlier file's sidecars go with it. Those that are `shared` stay as they are.
+    """
+    if path.suffix.lower() == ".gpkg" and is_database(path):
         with _edited_copy(path) as copy:
             yield copy
         return
-    stale = [path.with_name(path.name + ending) for ending in _STALE_ENDINGS]
-    stale += [path.with_suffix(suffix) for suffix in _STALE_SUFFIXES.get(path.suffix.lower(), ())]
     with replacing(path) as temporary:
-        yield Path(temporary)
-        stale = [old for old in stale if not Path(temporary).with_name(old.name).exists()]
-    for old in stale:
+        yield temporary
+        for kept in shared:
+            temporary.with_name(kept.name).unlink(missing_ok=True)
+        stale = [old for old in sidecars(path) if not temporary.with_name(old.name).exists()]
+    for old in set(stale) - set(shared):
         old.unlink(missing_ok=True)
 
 
-def _is_database(path: Path) -> bool:
+def is_database(path: Path) -> bool:
+    """Return whether a file is an SQLite database that is not empty."""
     # Opening and closing the file here would drop the locks that SQLite holds on it for QGIS.
     if not path.is_file():
         return False

@@ -20,6 +20,7 @@ from qgis.core import (
     QgsPoint,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
@@ -27,8 +28,8 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 from .frame import Frame
 from .geometry import as_qgis
 from .job import Job
-from .layer_files import driver_name, write_file
-from .staging import cannot_write, check_writable
+from .layer_files import write_file
+from .staging import cannot_write
 from .text import tr
 
 Columns = Mapping[str, Any]  # each a sequence of floats (NaN is NULL), whole numbers or text
@@ -40,15 +41,6 @@ else:
 _FIELD_TYPES = {"f": _TYPES.Double, "i": _TYPES.LongLong, "u": _TYPES.LongLong, "b": _TYPES.Bool}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # what makes a spreadsheet evaluate a CSV cell
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]+(e[+-]?\d+)?\s*", re.IGNORECASE)
-
-
-def check_vector_destination(job: Job, name: str) -> tuple[Path, str] | None:
-    """Refuse a file that cannot be written, or of no known format; return it and its layer."""
-    place = _file_and_table(job, name)
-    if place is not None:
-        driver_name(place[0])
-        check_writable(place[0])
-    return place
 
 
 def write_points(job: Job, name: str, frame: Frame, xy: np.ndarray, columns: Columns) -> str | None:
@@ -81,7 +73,7 @@ def write_shapes(
     return _write(job, name, frame, kind, map(converted, frame.shapes_to_map(shapes)), columns)
 
 
-def _file_and_table(job: Job, name: str) -> tuple[Path, str] | None:
+def file_and_table(job: Job, name: str) -> tuple[Path, str] | None:
     """Return the output's file and layer name, or None if QGIS's own sink must take it."""
     value = job.value(name)
     if isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -108,7 +100,7 @@ def _write(
     geometries: Iterable[QgsGeometry],
     columns: Columns,
 ) -> str | None:
-    place = _file_and_table(job, name)
+    place = file_and_table(job, name)
     suffix = place[0].suffix.lower() if place else ""
     if suffix == ".dxf" and columns:
         job.warn(tr("A DXF file holds no fields, so only the geometry was written."))
@@ -132,6 +124,9 @@ def _write(
     for feature in features:
         if not sink.addFeature(feature):
             raise cannot_write(identifier, sink.lastError())
+    layer = QgsProcessingUtils.mapLayerFromString(identifier, job.context, False)
+    if layer is not None and layer.providerType() == "memory":
+        layer.setCrs(frame.crs)  # given none, QGIS takes EPSG:4326
     return str(identifier)
 
 

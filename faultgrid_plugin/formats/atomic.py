@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..core.errors import FaultGridError
+from .destinations import check_unlocked, not_replaced, sidecars
 
 
 @contextmanager
@@ -25,8 +26,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         if target.exists() and not target.is_file():
             raise FaultGridError(f'"{path}" is a folder or a device. Give the name of a file.')
-        if target.exists() and not os.access(target, os.W_OK):
-            raise FaultGridError(f'"{path}" is read-only. Choose another name, or unlock it.')
+        check_unlocked(target)
         folder = Path(tempfile.mkdtemp(prefix=".faultgrid-", dir=target.parent))
         try:
             yield folder / target.name
@@ -44,6 +44,10 @@ def _move_out(folder: Path, target: Path) -> None:
     # The main file goes first: if it is locked, its old sidecars still match it.
     written = sorted(folder.iterdir(), key=lambda file: file.name != target.name)
     for file in written:
+        # For the formats whose sidecars no check could know beforehand.
+        old = target.parent / file.name
+        if old.exists() and not (target.exists() or old in sidecars(target)):
+            raise not_replaced(old, "part of another data set")
         if file.is_file():
             with file.open("rb+") as stream:  # some file systems report a full disk only now
                 os.fsync(stream.fileno())

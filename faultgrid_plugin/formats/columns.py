@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,13 +34,27 @@ _LINES = (
     "polyline part stick trace contour id fid"
 )
 _WELLS = "well wellname wellid name borehole hole station"
-# LAS, Petrel, Irap, ESRI and 16-bit conventions. Larger codes are caught by their size.
-NULL_CODES = (
-    *(-999.25, -999, -999.99, -9999, -9999.25, -9999.99, -99999, -999999, -32768, -32767),
-    *(999.25, 9999, 99999, 999999, 9999900),
+# What a tops table says of the well itself, and what a pick has beside its depth.
+_DATUMS = (
+    "kb rkb kbe kelly df dfe rt rte gl gle ground datum reference ref wellhead collar casing td "
+    "total"
 )
+_ATTRIBUTES = (
+    "md dip azimuth azi strike error err sigma quality weight confidence amplitude amp year date "
+    "time age thickness thick porosity poro phi perm permeability sw ntg velocity vel column col"
+)
+_TOPS = "top base bottom btm fm formation marker horizon"
+_HEIGHTS = "elevation elev height altitude alt level"
+_HORIZONS = "formation formations horizon horizons fm"
+_HORIZONS_AS_TEXT = "top tops marker markers surface surfaces strat stratunit"
+_DOWNWARDS = re.compile("depth|tvd|twt|time|tiefe|teufe|profond|profund|глубин", re.I)
+_UPWARDS = re.compile("elev|height|alti|höhe|thick|isopach|level", re.I)
 _COUNTER = re.compile(r"\W*|field_1|Unnamed: 0")  # how a first column of row numbers is headed
-_HUGE = 1e29
+MISFIT = "{} cells in place of {}"  # fills a row whose cells may have shifted
+
+
+class UnclearFieldError(FaultGridError):
+    """The user must choose a field."""
 
 
 def find_field(names: Sequence[str], wanted: str) -> str:
@@ -58,6 +72,13 @@ def names_xy(names: Sequence[str]) -> bool:
     return any(_candidates(names))
 
 
+def names_a_place(names: Sequence[str]) -> bool:
+    """Tell whether some of these names mean X and Y, or one is just such a name alone."""
+    return names_xy(names) or any(
+        _named(names, words, whole=True) for p in _PAIRS[:3] for words in p
+    )
+
+
 def find_xy(names: Sequence[str], x: str | None = None, y: str | None = None) -> tuple[str, str]:
     """Return the X and Y columns: those that the user named, else those whose names say so."""
     found = []
@@ -68,9 +89,9 @@ def find_xy(names: Sequence[str], x: str | None = None, y: str | None = None) ->
             options = next(filter(None, (_named(names, pair[axis]) for pair in _PAIRS)), [])
         if len(options) != 1:
             cause = "Several fields could be" if options else "No field is named as"
-            raise FaultGridError(
+            raise UnclearFieldError(
                 f"{cause} the {'XY'[axis]} coordinate. Choose the X and Y fields from: "
-                f"{listed(names)}. Or head those columns X and Y."
+                f"{listed(names)}. Or head those columns X and Y, in a first line."
             )
         found.append(options[0])
     if found[0] == found[1]:
@@ -80,13 +101,12 @@ def find_xy(names: Sequence[str], x: str | None = None, y: str | None = None) ->
 
 def find_z(numeric: Sequence[str], exclude: Sequence[str] = ()) -> str:
     """Return the one numeric field that can be meant as Z; coordinates and ids cannot."""
-    fields = [name for name in numeric if name not in exclude]
-    places = {name for pair in _PAIRS[:3] for words in pair for name in _named(fields, words)}
-    fields = [name for name in fields if name not in places]
+    fields = _without_places([name for name in numeric if name not in exclude])
     depths = list(filter(means_z, fields))
-    labels = _named(fields, _WELLS, whole=True)
-    labels += [name for name in fields if set(_words(name)) & set(_LABELS.split())]
-    others = [name for name in fields if name not in labels and not _COUNTER.fullmatch(name)]
+    others = [name for name in fields if not _is_label(name)]
+    if not any(_has(name, "z tvdss sstvd tvd tvdmsl twt") for name in depths):
+        # Beside a column for each top, a bare depth or elevation is the well's own.
+        depths += [name for name in others if depths and is_top(name) and name not in depths]
     for options in (_named(depths, "z", whole=True), depths, others):
         if len(options) == 1:
             return options[0]
@@ -94,15 +114,61 @@ def find_z(numeric: Sequence[str], exclude: Sequence[str] = ()) -> str:
             break
     if not depths and not others:
         ids = f", other than {listed(fields)}" if fields else ""
-        raise FaultGridError(
+        raise UnclearFieldError(
             f"No field holds numbers to use as Z{ids}. Add one, or choose the Z field."
         )
-    raise FaultGridError(f"It is not clear which field is Z. Choose it from: {listed(fields)}.")
+    raise UnclearFieldError(f"It is not clear which field is Z. Choose it from: {listed(fields)}.")
+
+
+def rivals_of_z(chosen: str, numeric: Sequence[str], is_alike: Callable[[str], bool]) -> list[str]:
+    """Return the fields that could be horizons, of which the `chosen` one may be only the datum.
+
+    `is_alike` tells whether a field's values are of the size of the chosen one's.
+    """
+    others = [name for name in top_columns(numeric) if name != chosen]
+    if _named([chosen], "z", whole=True):
+        return list(filter(is_top, others))
+    if _has(chosen, _HEIGHTS) and len(others) > 1:
+        return others
+    return [name for name in others if is_top(name) or is_alike(name)]
+
+
+def top_columns(numeric: Sequence[str]) -> list[str]:
+    """Return the fields that may each hold a horizon."""
+    unlike = f"{_DATUMS} {_ATTRIBUTES}"
+    return [
+        name for name in _without_places(numeric) if not (_is_label(name) or _has(name, unlike))
+    ]
+
+
+def names_horizons(name: str, is_numeric: bool = False) -> bool:
+    """Tell whether a column's name says that its cells name horizons."""
+    spellings = _HORIZONS if is_numeric else f"{_HORIZONS} {_HORIZONS_AS_TEXT}"
+    words = [word for word in _words(name) if word not in ("name", "code", "id", "no")]
+    return "".join(words).removesuffix("name") in spellings.split()
+
+
+def holds_words(name: str, words: str) -> bool:
+    """Tell whether a name has these words in it, as "Top_Brent (m)" has "brent"."""
+    name, words = (" ".join(re.findall(r"[^\W_]+", folded(text))) for text in (name, words))
+    return bool(words) and f" {words} " in f" {name} "
+
+
+def are_depths(name: str, values: np.ndarray) -> bool | None:
+    """Return whether a field's values grow downwards, or None where nothing says.
+
+    Size says nothing: 1,500 is as good a height in the mountains as a depth at sea.
+    """
+    if np.median(values[:: len(values) // 10_000 + 1]) < 0:
+        return False  # below sea level, whatever the field is called
+    if _DOWNWARDS.search(name) and not re.search("elev|thick", name, re.I):
+        return True
+    return False if _UPWARDS.search(name) else None
 
 
 def means_z(name: str) -> bool:
-    """Tell whether a name is that of a depth, a height or a value."""
-    return bool(set(_words(name)) & set(_DEPTHS.split()))
+    """Tell whether a name is that of a depth, a height or a value, and not of a well's datum."""
+    return _has(name, _DEPTHS) and not _has(name, _DATUMS)
 
 
 def line_labels(names: Sequence[str]) -> list[str]:
@@ -111,41 +177,30 @@ def line_labels(names: Sequence[str]) -> list[str]:
     return [name for name in names if words & {*_words(name), "".join(_words(name))}]
 
 
+def vertex_orders(names: Sequence[str]) -> list[str]:
+    """Return the columns that may number the vertices along each line."""
+    alone = _named(names, "index idx n no nr num number", whole=True)
+    words = "order seq sequence vertex vertexindex vert vtx point pt pnt node"
+    return [name for name in names if _has(name, words) and not _has(name, "part ring")] + alone
+
+
+def names_angle(name: str) -> bool:
+    """Tell whether a column's name says that it is a longitude or a latitude."""
+    return bool(_named([name], " ".join(_PAIRS[2])))
+
+
 def in_degrees(x_name: str) -> bool:
     """Tell whether the X column's name says that it is a longitude."""
     return bool(_named([x_name], _PAIRS[2][0]))
 
 
-def without_nulls(values: np.ndarray, null: float | None) -> np.ndarray:
-    """Return the values with NaN for a null code, which may have been stored as a Float32."""
-    if null is None:
-        return values
-    with np.errstate(over="ignore"):
-        return np.where((values == null) | (values == float(np.float32(null))), np.nan, values)
-
-
-def null_warning(values: np.ndarray, name: str) -> str | None:
-    """Return a warning if a well-known null code stands apart from the other values."""
-    values = values[np.isfinite(values)]
-    suspect = np.isin(values, NULL_CODES) | (np.abs(values) > _HUGE)
-    rest = values[~suspect]
-    if not len(rest):
-        return None
-    margin = 0.1 * rest.max() - 0.1 * rest.min()
-    codes = values[suspect & ((values < rest.min() - margin) | (values > rest.max() + margin))]
-    if not len(codes):
-        return None
-    return (
-        f"Field {quoted(name)} holds {codes[0]:.8g} in {(codes == codes[0]).sum():,} of "
-        f"{len(values):,} rows, which looks like a null code but was used as a value. "
-        "Name it as the null value to skip those rows."
-    )
-
-
 def skipped_message(name: str, count: int, total: int, row: int, cell: object = "") -> str:
     """Return the sentence that counts rows with no number in a field, and names the first."""
+    cause = f"Field {quoted(name)} has no usable number"
+    if re.fullmatch(MISFIT.format(r"\d+", r"\d+"), str(cell)):
+        cause = "The cells do not fit the columns"
     return (
-        f"Field {quoted(name)} has no usable number in {count:,} of {total:,} rows (first: row "
+        f"{cause} in {count:,} of {total:,} rows (first: row "
         f"{row}, {quoted(cell) if str(cell).strip() else 'empty'}). "
         f"{'That row was' if count == 1 else 'Those rows were'} skipped."
     )
@@ -158,13 +213,32 @@ def listed(names: Sequence[str]) -> str:
 
 def folded(name: str) -> str:
     """Return a name in the form in which its spellings compare equal."""
-    return unicodedata.normalize("NFKC", name).casefold().strip()
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _words(name: str) -> list[str]:
     """Split "SurfaceX_2 (m)" into surface and x."""
     name = re.sub(r"(?<=\S)\s?[(\[].*", "", name[:100])
     return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def _has(name: str, words: str) -> bool:
+    return not set(_words(name)).isdisjoint(words.split())
+
+
+def is_top(name: str) -> bool:
+    """Tell whether a name is that of one horizon's column, as "Top Brent" is."""
+    return _has(name, _TOPS) and not names_horizons(name, is_numeric=True)
+
+
+def _is_label(name: str) -> bool:
+    is_well = _named([name], _WELLS, whole=True) or names_horizons(name, is_numeric=True)
+    return bool(is_well or _has(name, _LABELS) or _COUNTER.fullmatch(name))
+
+
+def _without_places(names: Sequence[str]) -> list[str]:
+    places = {name for pair in _PAIRS[:3] for words in pair for name in _named(names, words)}
+    return [name for name in names if name not in places]
 
 
 def _named(names: Sequence[str], spellings: str, whole: bool = False) -> list[str]:

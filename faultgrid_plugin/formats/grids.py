@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, Callable
 
@@ -13,9 +13,11 @@ from ..core.errors import FaultGridError
 from ..core.progress import Callback, Progress
 from ..core.raster import Grid
 from .atomic import replacing
-from .gridfiles import cps3, esri, irap, nodes, surfer, zmap
+from .destinations import check_replaceable
+from .gridfiles import cps3, esri, gxf, irap, surfer, zmap
 from .kinds import grid_format
-from .text import FilePath, reading
+from .nulls import blanked, check_null, null_warnings
+from .text import FilePath, PythonLog, reading
 
 
 @dataclass(frozen=True)
@@ -42,22 +44,34 @@ FORMATS = {
 }
 
 
-def read_grid(path: FilePath, *, progress: Callback = None) -> Grid:
-    """Read a ZMAP+, Irap, CPS-3, Surfer or ESRI ASCII grid, whatever the file is called.
+_READERS = {name: kind.read for name, kind in FORMATS.items()} | {"gxf": gxf.read}
 
-    The file's nodes become pixel centres, and its blanks NaN. A rotated Irap grid is resampled
-    north-up, and says so in `grid.warnings`.
+
+def read_grid(path: FilePath, *, null: float | None = None, progress: Callback = None) -> Grid:
+    """Read a ZMAP+, Irap, CPS-3, Surfer, GXF or ESRI ASCII grid, whatever the file is called.
+
+    The file's nodes become pixel centres, and its blanks NaN, as does a `null` code that it does
+    not declare. A rotated grid is resampled north-up, and says so in `grid.warnings`.
     """
-    report = Progress(progress)
+    check_null(null)
+    grid = load_grid(path, Progress(progress))
+    doubts = null_warnings(blanked(grid.values, null), "The grid", "nodes")
+    with PythonLog() as log:
+        log.warn(*doubts)
+    return replace(grid, warnings=(*grid.warnings, *doubts))
+
+
+def load_grid(path: FilePath, progress: Progress) -> Grid:
+    """Read a grid as its file declares it."""
     with reading(path) as stream:
         name = grid_format(stream)
         if name is None:
             raise FaultGridError(
-                "It is not a ZMAP+, Irap, CPS-3, Surfer or ESRI ASCII grid. Export it as one of "
-                "those, or read it as points if it is a list of X, Y and Z."
+                "It is not a ZMAP+, Irap, CPS-3, Surfer, GXF or ESRI ASCII grid. Export it as one "
+                "of those, or read it as points if it is a list of X, Y and Z."
             )
-        grid = FORMATS[name].read(stream, report)
-    report(1)
+        grid = _READERS[name](stream, progress)
+    progress(1)
     return grid
 
 
@@ -68,9 +82,10 @@ def write_grid(
 
     Endings: .zmap or .dat, .irap or .fgr, .gri, .cps, .grd (Surfer 7) and .asc. Formats: "zmap",
     "irap", "irap-binary", "cps3", "surfer7", "surfer6", "surfer-text" and "esri-ascii". An
-    earlier file is replaced only once the new one is whole.
+    earlier grid is replaced only once the new one is whole, and a file of other data never.
     """
     chosen = format_for(path, format)
+    check_replaceable(path, "grid")
     with replacing(path) as temporary:
         warning = write_format(temporary, grid, chosen, progress)
     if warning:
@@ -107,4 +122,4 @@ def write_format(path: Path, grid: Grid, chosen: GridFormat, progress: Callback)
             "or CPS-3, or a larger extent."
         )
     with path.open("wb") as stream:
-        return chosen.write(stream, Grid(nodes.blanked(values.copy()), spec), Progress(progress))
+        return chosen.write(stream, Grid(blanked(values.copy()), spec), Progress(progress))

@@ -21,6 +21,15 @@ _GRID_STARTS = {
     "esri-ascii": r"(ncols|nrows)\s+\d",
 }
 BLN_HEADER = re.compile(r"([1-9]\d{0,17})(?:\.0*)?(?:[,;\s]+([01])(?:\.0*)?)?(?:[,;\s]+(.*))?")
+CPS3_HEADER = re.compile(r"FF[A-Z]{4}\b")  # FFASCI and FFATTR, above lines or points
+GOCAD_START = re.compile(r"GOCAD\s+\w+", re.I)
+# Text that has rows of numbers and is no table, by a pattern for its start.
+_NOT_TABLES = {
+    "a LAS well log": r"(?i)~V",
+    "a mesh": r"ply\s+format|OFF\s+\d|solid\b.*\s+facet|\$MeshFormat|(?s:.*?)^DATASET [A-Z_]+$"
+    r"|((mtllib|o|g) .*\s+)*(v( +\S+){3,6}\s+){3}",
+    "an Eclipse grid": r"(?s:.*?)^(SPECGRID|ZCORN)\b",
+}
 _IRAP_BREAK = re.compile(r"^[ \t]*999(\.0*)?([,; \t]+999(\.0*)?){1,2}[ \t]*$", re.M)
 _NUMBER = re.compile(r"(?<![^\s,;])[-+]?\.?\d[\d.eE+-]*(?![^\s,;])")
 
@@ -44,12 +53,23 @@ def file_kind(path: FilePath) -> str:
         return "other"
     if "\0" in text.rstrip("\0") or is_markup(text):
         return "other"
-    return "lines" if line_format(text) else "table"
+    return "lines" if line_format(text) and not _is_irap_points(text) else "table"
+
+
+def refuse_other_text(start: str) -> None:
+    """Refuse a file whose start shows that its rows of numbers are not points or vertices."""
+    text = _uncommented(start)
+    for title, pattern in _NOT_TABLES.items():
+        if re.match(pattern, text, re.M):
+            raise FaultGridError(f"It is {title}, not a table. Export its X, Y and Z as CSV.")
 
 
 def grid_format(stream: BinaryIO) -> str | None:
     """Return the name of an open file's grid format, or None if it is not a grid."""
-    text = _uncommented(head(stream))
+    whole = head(stream)
+    if all(re.search(f"^#{key}\\s*$", whole, re.M) for key in ("POINTS", "ROWS")):
+        return "gxf"
+    text = _uncommented(whole)
     start = stream.read(8)
     stream.seek(0)
     binary = (name for magic, name in _MAGIC.items() if start.startswith(magic))
@@ -90,6 +110,12 @@ def starts_bln(rows: list[str]) -> bool:
     if not match[2]:
         return first == 1 and (match[3] or '"').startswith('"')
     return first <= 2 or (bool(second) and second[0] < first)  # some programs add the bounds
+
+
+def _is_irap_points(text: str) -> bool:
+    """Tell whether rows of 999 only close the file, or each point: then they divide no lines."""
+    runs = [run.strip() for run in _IRAP_BREAK.sub("\0", _uncommented(text)).split("\0")]
+    return len(runs) > 1 and (not any(runs[1:]) or not any("\n" in run for run in runs))
 
 
 def _uncommented(text: str) -> str:

@@ -7,12 +7,18 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from ..core.errors import FaultGridError
-from .columns import names_xy
-from .numerals import column_marks, is_number
+from .columns import names_angle, names_xy
+from .degrees import is_angle
+from .exports import Export, Lines, find_export
+from .numerals import column_marks, decimal_mark, is_number
 from .text import COMMENT_MARKS, quoted
 
 MAX_COLUMNS = 1024
@@ -21,10 +27,9 @@ _SAMPLE = 300  # rows of numbers that decide the layout
 _MARKS = (*COMMENT_MARKS, ">")  # ">" starts a GMT segment
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _GAP = re.compile(r"\s{2,}|\t")
-_TWO_NUMBERS = re.compile(r"\d[\s,;|]{1,40}-?\d")
+_TWO_NUMBERS = re.compile(r"\d[\s,;|°]{1,40}-?\d")
 _UNIT = re.compile(r"([(\[].*[)\]]|m|ft|km|ms|s|met(er|re)s?|feet|deg(rees?)?|°|%|-*|=*)", re.I)
-_RMS_ATTRIBUTE = re.compile(r"(?:string|int|float|discrete|bool)\s+(\S.*)", re.I)
-_CHARISMA = re.compile(r"INLINE\s*([:-])\s*-?\d", re.I)
+_MOST_ODD_ROWS = 5  # of numbers, above a table; a title has a date or two
 
 
 @dataclass(frozen=True)
@@ -32,14 +37,18 @@ class Layout:
     """`start` counts the lines above the first row.
 
     `numeric` has the columns of numbers, each with its decimal mark where that is known.
+    `proven` is the mark that some cell proves. `spans` are the columns' places in a line, where
+    padding lines them up.
     """
 
     delimiter: str
     names: tuple[str, ...]
     start: int
     numeric: dict[int, str | None]
+    proven: str | None = None
     headed: bool = True  # whether the file names its columns
-    labels: str = ""  # a pattern for words within each row that are not cells
+    spans: tuple[tuple[int, int], ...] = ()
+    export: Export | None = None
 
     @cached_property
     def textual(self) -> list[int]:
@@ -79,8 +88,8 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
     sample = _sample(lines)
     if not sample:
         raise FaultGridError("It is empty: it has no rows. Export it again with its data.")
-    if delimiter is None and (exported := _exported_layout(sample)):
-        return exported
+    if delimiter is None and (export := find_export(sample)):
+        return _exported_layout(export, sample)
     delimiter = delimiter or _find_delimiter([line for _, line in sample])
     rows = [(number, split(line, delimiter)) for number, line in sample]
     _check_width(max(len(_trimmed(cells)) for _, cells in rows))
@@ -99,23 +108,32 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
         names = [axes.get(column, "") for column in range(width)]
     elif body and delimiter != SPACES and len(names) < len(body[0]) and delimiter != ",":
         names += [""] * (width - len(names))
+    if sum(_count_numbers(c) >= 3 for n, c in data if n < start) > _MOST_ODD_ROWS:
+        raise FaultGridError(
+            f"It is not one table: the rows of numbers above row {start + 1} are of another shape "
+            "than those below. Keep only the points, each with its X, Y and Z."
+        )
     below = [cells for number, cells in rows if number >= start]
-    if delimiter == SPACES and headed and all(len(cells) > len(names) for cells in body):
-        # Where every name has spaces in it, wider gaps may still show the columns.
-        gapped = [_GAP.split(line.strip()) for number, line in sample if number >= start]
-        gapped = [cells for cells in gapped if len(cells) == len(names)]
-        if len(_numeric_columns(gapped, len(names), SPACES)) == len(names) - 1:
-            body = gapped
+    spans: tuple[tuple[int, int], ...] = ()
+    if delimiter == SPACES:
+        texts = [line for n, line in sample if n >= start and not line.startswith(_MARKS)]
+        header = [line for n, line in sample if n < start and headed][-1:] or [""]
+        spans = _spans(header[0], texts, len(names))
+        draft = Layout(SPACES, tuple(names), start, {}, spans=spans)
+        below = [
+            cells
+            if len(cells := split(line, SPACES)) == len(names)
+            else regrouped(line, draft) or cells
+            for line in texts
+        ]
+        body = [cells for cells in below if _count_numbers(cells) >= 2]
     if body and all(_count_numbers(cells[len(names) :]) for cells in body):
         cure = "Save it with decimal points, or" if delimiter == "," else "Name every column, or"
         raise FaultGridError(
             f"Its header names {len(names)} columns but its rows have {width} cells. {cure} "
             "put semicolons between the cells."
         )
-    numeric = _numeric_columns(body or below, len(names), delimiter)
-    # Semicolons are what decimal-comma locales save.
-    decimals = _decimals(body, numeric, "," if delimiter == ";" else None)
-    return Layout(delimiter, _distinct(names), start, decimals, headed)
+    return _layout(delimiter, names, start, body or below, headed=headed, spans=spans)
 
 
 def _sample(lines: Sequence[str]) -> list[tuple[int, str]]:
@@ -145,7 +163,7 @@ def _check_width(width: int) -> None:
 
 
 def _count_numbers(cells: Sequence[str]) -> int:
-    return sum(map(is_number, cells[:MAX_COLUMNS]))
+    return sum(is_number(cell) or is_angle(cell) for cell in cells[:MAX_COLUMNS])
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
@@ -266,48 +284,66 @@ def _numeric_columns(rows: Sequence[list[str]], width: int, delimiter: str) -> t
     return tuple(numeric)
 
 
-def _decimals(
-    rows: Sequence[list[str]], numeric: Sequence[int], default: str | None = None
-) -> dict[int, str | None]:
+def _layout(
+    delimiter: str, names: Sequence[str], start: int, rows: Sequence[list[str]], **more: Any
+) -> Layout:
+    """Return the layout whose columns of numbers, and their marks, are as in these rows."""
+    numeric = _numeric_columns(rows, len(names), delimiter)
     columns = [[cells[column] for cells in rows if column < len(cells)] for column in numeric]
-    return dict(zip(numeric, column_marks(columns, default)))
+    # Semicolons are what decimal-comma locales save.
+    marks = column_marks(columns, "," if delimiter == ";" else None)
+    proven = decimal_mark(cell for column in columns for cell in column)
+    return Layout(delimiter, _distinct(names), start, dict(zip(numeric, marks)), proven, **more)
 
 
-def _exported_layout(sample: Sequence[tuple[int, str]]) -> Layout | None:
-    """Return the layout of Petrel, RMS, Charisma or ZMAP+ points, which name their columns."""
-    lines = [(n, line.strip()) for n, line in sample if not line.lstrip().startswith(_MARKS)]
-    texts = [line for _, line in lines]
-    upper = [line.upper() for line in texts]
-    labels = ""
-    if not lines:
-        return None
-    if "BEGIN HEADER" in upper[:5]:
-        if "END HEADER" not in upper:
-            raise FaultGridError('Its Petrel header has no "END HEADER" line. Export it again.')
-        end = upper.index("END HEADER") + 1
-        declared = texts[upper.index("BEGIN HEADER") + 1 : end - 1]
-        names = [name.split(",", 1)[-1].strip('" ') for name in declared]  # FLOAT,Dip angle
-    elif texts[0].startswith("@") and "@" in texts[1:]:
-        end = texts.index("@", 1) + 1
-        fields = [line.split(",") for line in texts[1 : end - 1]]
-        axes = {"1": "X", "2": "Y"}  # by ZMAP+ field type
-        names = [axes.get(f[2].strip(), f[0]) for f in fields if len(f) > 2]
-    elif charisma := _CHARISMA.match(texts[0]):
-        end, labels = 0, r"(?i)\b(INLINE|XLINE)[ \t]*[:-]"
-        names = ["Inline", "Xline", "X", "Y", "Z"] + ["Fault", "Stick"] * (charisma[1] == "-")
-    else:
-        found = list(map(_RMS_ATTRIBUTE.fullmatch, texts))
-        end = found.index(None) if None in found else len(found)
-        if not end or names_xy(texts[0].split()) or end == len(texts):
-            return None
-        if not all(map(is_number, texts[end].split()[:3])):
-            return None
-        names = ["X", "Y", "Z"] + [match[1] for match in found[:end] if match]
-    if not names:
+def _exported_layout(export: Export, sample: Lines) -> Layout:
+    if not export.names:
         raise FaultGridError("Its header names no columns. Export it again.")
-    body = [split(re.sub(labels, "", line) if labels else line, SPACES) for line in texts[end:]]
-    numeric = _numeric_columns(body, len(_distinct(names)), SPACES) or tuple(
-        column for column, name in enumerate(names) if name not in ("Fault",)
-    )
-    start = lines[end - 1][0] + 1 if end else 0
-    return Layout(SPACES, _distinct(names), start, _decimals(body, numeric), labels=labels)
+    lines = [line for number, line in sample if number >= export.start]
+    if export.rewrite:
+        lines = [re.sub(*export.rewrite, line) for line in lines]
+    lines = [line for line in lines if line.strip() and not line.lstrip().startswith(_MARKS)]
+    rows = [split(line, SPACES) for line in lines]
+    layout = _layout(SPACES, export.names, export.start, rows, export=export)
+    every = [column for column, name in enumerate(export.names) if name != "Fault"]
+    return layout if layout.numeric else replace(layout, numeric=dict.fromkeys(every))
+
+
+def _spans(header: str, lines: Sequence[str], width: int) -> tuple[tuple[int, int], ...]:
+    """Return where each column starts and ends, if padding lines them up; else nothing."""
+    words = [[match.span() for match in _WORD.finditer(line)] for line in (header, *lines)]
+    full = np.array([spans for spans in words if len(spans) == width], int).reshape(-1, width, 2)
+    # A header may stand off its columns, so the rows alone are tried too.
+    for rows in (full, full[len(words[0]) == width :]):
+        if len(rows) and any("  " in line.strip() for line in lines):
+            starts, ends = rows[:, :, 0].min(axis=0), rows[:, :, 1].max(axis=0)
+            if (starts[1:] >= ends[:-1]).all():
+                return tuple(zip(starts.tolist(), ends.tolist()))
+    return ()
+
+
+def regrouped(line: str, layout: Layout) -> list[str] | None:
+    """Return the cells of a row with too few or too many words, if its spacing shows them."""
+    width, words = len(layout.names), list(_WORD.finditer(line))
+    if len(words) > width:
+        gapped = _GAP.split(line.strip())
+        return gapped if len(gapped) == width else _with_angles(split(line, SPACES), layout.names)
+    cells = [""] * width
+    for word in words:
+        under = [n for n, (a, b) in enumerate(layout.spans) if word.start() < b and a < word.end()]
+        if len(under) != 1 or cells[under[0]]:
+            return None
+        cells[under[0]] = word[0].strip('"')
+    return cells
+
+
+def _with_angles(words: list[str], names: Sequence[str]) -> list[str] | None:
+    """Join degrees, minutes and seconds into the cells under Lat and Lon."""
+    size, odd = divmod(len(words) - len(names) + 2, 2)
+    if odd or not 2 <= size <= 4:
+        return None
+    cells, rest = [], iter(words)
+    for name in names:
+        cells.append(" ".join(islice(rest, size if names_angle(name) else 1)))
+    angles = [cell for name, cell in zip(names, cells) if names_angle(name)]
+    return cells if len(angles) == 2 and all(map(is_angle, angles)) else None

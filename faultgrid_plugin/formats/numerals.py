@@ -21,6 +21,8 @@ _GROUPED = re.compile(
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a thousand, or about one
 _OTHER = {".": ",", ",": "."}
+# How programs and people write that there is no value.
+NO_VALUE = re.compile(r"\W*|n/?a|-?nan(\(\w*\))?|null|none|undef|nodata|#.*|-?1\.#\w+", re.I)
 
 
 def is_number(text: str) -> bool:
@@ -48,7 +50,8 @@ def column_marks(columns: Sequence[Sequence[str]], default: str | None) -> list[
     """Return each column's decimal mark: its own, else the one that the table proves.
 
     "1,234" beside "0.5" may be a thousand or may have been typed in another locale, so it is
-    `UNCLEAR` unless the table groups thousands elsewhere.
+    `UNCLEAR` unless the table groups thousands elsewhere. So is "1.234" where nothing proves a
+    mark, and the `default` is a comma.
     """
     cells = [_tidy(cell) for column in columns for cell in column]
     shared = decimal_mark(cells)
@@ -58,7 +61,7 @@ def column_marks(columns: Sequence[Sequence[str]], default: str | None) -> list[
         used = {cell[-4] for cell in map(_tidy, column) if _EITHER.fullmatch(cell)}
         if own := decimal_mark(column):
             marks.append(own)
-        elif shared and not groups and _OTHER[shared] in used:
+        elif (likely := shared or default) and not (shared and groups) and _OTHER[likely] in used:
             marks.append(UNCLEAR)
         else:
             marks.append(shared or (default if used == {default} else None))
@@ -88,12 +91,42 @@ def parse_numbers(values: Sequence[Any], name: str = "", decimal: str | None = N
         decimal = decimal_mark(values) or decimal
     for i, text in unsure:
         if decimal == UNCLEAR or (decimal is None and "," in text):
-            raise FaultGridError(
-                f"Field {quoted(name)} holds {quoted(text)}, whose mark could be for decimals or "
-                "thousands. Save all numbers with one decimal mark and no thousands separator."
-            )
+            raise unclear_mark(name, text)
         numbers[i] = float(text.replace(_OTHER[decimal or "."], "").replace(",", "."))
     return numbers
+
+
+def unclear_mark(name: str, text: str) -> FaultGridError:
+    """Return the error for a number such as "1,234" in field `name`, or in a file with none."""
+    holder = f"Field {quoted(name)}" if name else "It"
+    return FaultGridError(
+        f"{holder} holds {quoted(text)}, whose mark could be for decimals or thousands. Save "
+        "all numbers with one decimal mark and no thousands separator."
+    )
+
+
+def grouped_like(numbers: np.ndarray) -> np.ndarray:
+    """Return the indices of numbers such as 1.012 beside 987, which would fit in as thousands."""
+    sizes = np.abs(numbers)
+    if not 100 <= np.fmax.reduce(sizes, initial=0) < 1000:
+        return np.empty(0, int)
+    whole = sizes % 1 == 0
+    small = np.flatnonzero(~whole & ~np.isnan(sizes))
+    thousandths, hundreds = (1000 * sizes[small]).round(6), sizes[whole & (sizes >= 100)]
+    fits = (
+        len(small)
+        and len(hundreds)
+        and (thousandths % 1 == 0).all()
+        and (thousandths % 100).any()
+        and sizes[small].min() >= 1
+        and sizes[whole & (sizes < 100)].max(initial=0) < hundreds.min() / 10 > sizes[small].max()
+    )
+    return small if fits else small[:0]
+
+
+def is_either(text: str) -> bool:
+    """Tell whether a number's one mark could be for decimals or for thousands."""
+    return bool(_EITHER.fullmatch(_tidy(text)))
 
 
 def looks_cut(numbers: Sequence[str]) -> bool:

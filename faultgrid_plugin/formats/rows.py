@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import FaultGridError
-from .layout import SPACES, Layout, closing_line, find_layout, is_comment, split
+from .columns import MISFIT
+from .degrees import is_angle
+from .layout import SPACES, Layout, closing_line, find_layout, is_comment, regrouped, split
 from .numerals import finite, is_number, parse_numbers
 from .text import check_bytes, split_lines
 
@@ -28,6 +30,7 @@ class Block:
     first_line: int
     lines: np.ndarray  # of each row
     numbers: dict[int, np.ndarray] = field(default_factory=dict)
+    blanks: tuple[tuple[int, int], ...] = ()  # each line and column that spaces alone leave blank
 
 
 def parse_blocks(texts: Iterable[str], delimiter: str | None = None) -> tuple[Layout, list[Block]]:
@@ -37,8 +40,8 @@ def parse_blocks(texts: Iterable[str], delimiter: str | None = None) -> tuple[La
     layout = find_layout(split_lines(opening), delimiter)
     line, size, parts = layout.start + 1, 0, []
     for text in chain(opening.split("\n", layout.start)[layout.start :], texts):
-        if layout.labels:
-            text = re.sub(layout.labels, " ", text)
+        if layout.export and layout.export.rewrite:
+            text = re.sub(*layout.export.rewrite, text)
         lines = split_lines(text)
         if text.strip():
             part = _block(text, lines, line, layout)
@@ -59,6 +62,7 @@ def _block(text: str, lines: list[str], first: int, layout: Layout) -> Block:
         if columns := _columns_in_c(plain, '"' in text, layout, "f8"):
             return Block(text, first, places, {c: finite(v.copy()) for c, v in columns.items()})
     cells: dict[int, Any] = {}
+    blanks: list[tuple[int, int]] = []
     if all(line.strip(_BLANK) for line in lines) and not _needs_care(lines, layout):
         cells = _columns_in_c(lines, '"' in text, layout, "O")
     if not cells:
@@ -70,11 +74,13 @@ def _block(text: str, lines: list[str], first: int, layout: Layout) -> Block:
         rows = list(rows_of(lines, first, layout))
         places = np.array([line for line, _ in rows], np.uint32)
         cells = {column: [row[column] for _, row in rows] for column in layout.numeric}
+        for line, row in rows if layout.spans else ():
+            blanks += [(line, column) for column in layout.numeric if not row[column]]
     numbers = {}
     for column, decimal in layout.numeric.items():
         with suppress(FaultGridError):  # an ambiguous column is an error only if it is asked for
             numbers[column] = parse_numbers(list(cells[column]), decimal=decimal)
-    return Block(text, first, places, numbers)
+    return Block(text, first, places, numbers, tuple(blanks))
 
 
 def _columns_in_c(lines: list[str], quotes: bool, layout: Layout, kind: str) -> dict[int, Any]:
@@ -123,7 +129,7 @@ def rows_of(lines: list[str], first: int, layout: Layout) -> Iterator[tuple[int,
         if not line[0].isalnum() and is_comment(line, cells, width):
             continue
         if len(cells) != width:
-            cells = _fitted(cells, layout)
+            cells = _fitted(line, cells, layout)
         if place == final and _SUMMARY.fullmatch(cells[0]):
             cells = [cells[0]] * width
         yield first + place, cells
@@ -140,14 +146,18 @@ def _broken_row(lines: list[str], place: int, layout: Layout) -> tuple[list[str]
     return lines[place].split(delimiter), place + 1
 
 
-def _fitted(cells: list[str], layout: Layout) -> list[str]:
+def _fitted(line: str, cells: list[str], layout: Layout) -> list[str]:
     """Fit a row of the wrong width to the columns, or mark it where its cells may have shifted."""
     width = len(layout.names)
     extra = len(cells) - width
     spaced = layout.delimiter == SPACES
+    if spaced and extra < 0 and (aligned := regrouped(line, layout)):
+        return aligned
     if extra < 0 and not (spaced and any(column >= len(cells) for column in layout.numeric)):
         return cells + [""] * -extra
     if extra > 0:
+        if spaced and (grouped := regrouped(line, layout)) and _has_numbers(grouped, layout):
+            return grouped
         beside = cells[width].strip()
         is_remark = width - 1 in layout.numeric and not any(map(is_number, cells[width:]))
         if not beside or beside.startswith("#") or is_remark:
@@ -156,4 +166,8 @@ def _fitted(cells: list[str], layout: Layout) -> list[str]:
             at = layout.textual[0]
             if not is_number(cells[at]) or at == 0:
                 return [*cells[:at], " ".join(cells[at : at + extra + 1]), *cells[at + extra + 1 :]]
-    return [f"{len(cells)} cells in place of {width}"] * width
+    return [MISFIT.format(len(cells), width)] * width
+
+
+def _has_numbers(cells: list[str], layout: Layout) -> bool:
+    return all(is_number(cells[n]) or is_angle(cells[n]) for n in layout.numeric)

@@ -1,4 +1,4 @@
-"""Tables as people save them: delimited text, Petrel, RMS and Charisma points, and .xlsx."""
+"""Tables as people save them: delimited text, the industry's exports, and .xlsx."""
 
 from __future__ import annotations
 
@@ -12,23 +12,84 @@ import numpy as np
 from ..core.errors import FaultGridError
 from ..core.progress import Callback
 from .columns import find_field, listed, names_xy
-from .kinds import grid_format, is_markup
+from .degrees import parse_angle
+from .kinds import grid_format, is_markup, refuse_other_text
 from .layout import Layout, find_layout, split
-from .numerals import looks_cut, parse_numbers
+from .nulls import blanked
+from .numerals import NO_VALUE, grouped_like, is_either, looks_cut, parse_numbers, unclear_mark
 from .rows import Block, parse_blocks, rows_of
 from .text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .xlsx import Workbook, is_workbook
 
 _CODE = re.compile(r"0\d+|-?\d{16,}")  # well numbers that a float would change
-_NO_VALUE = re.compile(r"\W*|n/?a|nan|null|none|undef|#.*", re.I)
 
 
-class Table:
-    """Named columns of equal length. `notes` are sentences for the user about the reading."""
+class Tabular:
+    """Named columns of equal length: a file's table, or a layer's fields.
+
+    `notes` are warnings about the reading, and `remarks` tell what it chose. `null` is the code for
+    no value, and `depths` whether Z grows downwards, where the file declares them.
+    """
+
+    names: Sequence[str]
+    notes: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    null: float | None = None
+    depths: bool | None = None
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def numeric_names(self) -> list[str]:
+        """The columns that hold mostly numbers."""
+        raise NotImplementedError
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Return a column as a new array of floats, with NaN where a cell is no finite number."""
+        raise NotImplementedError
+
+    def text(self, name: str, rows: np.ndarray | None = None) -> list[str]:
+        """Return a column, or some `rows` of it, as trimmed text."""
+        raise NotImplementedError
+
+    def row_number(self, i: int) -> int:
+        """Return the number by which the user knows row `i`."""
+        return int(i) + 1
+
+    def find(self, name: str) -> str:
+        """Return the column that a user means, in any letter case."""
+        return find_field(self.names, name)
+
+    def cell(self, name: str, i: int) -> str:
+        """Return one cell as text."""
+        return self.text(name, np.array([i]))[0]
+
+    def numbers_or_nan(self, name: str) -> np.ndarray:
+        """Return `numbers`, or all NaN where they are ambiguous: for a column not asked for."""
+        try:
+            return self.numbers(name)
+        except FaultGridError:
+            return np.full(len(self), np.nan)
+
+    def coordinates(self, name: str) -> tuple[np.ndarray, bool]:
+        """Return `numbers`, with degrees, minutes and seconds read, and whether it had any."""
+        numbers = self.numbers(name)
+        rows = np.flatnonzero(np.isnan(numbers))
+        numbers[rows] = [parse_angle(cell) for cell in self.text(name, rows)]
+        return numbers, bool(np.isfinite(numbers[rows]).any())
+
+
+class Table(Tabular):
+    """The table in a file."""
 
     def __init__(self, layout: Layout, parts: list[Block], notes: Sequence[str] = ()) -> None:
         self.names = layout.names
-        self.notes = tuple(notes)
+        self.notes = (*notes, *_notes_on_blanks(layout, parts))
+        if "," in layout.numeric.values():
+            self.remarks = ("The table's numbers are read with decimal commas.",)
+        if layout.export:
+            self.null, self.depths = layout.export.null, layout.export.depths
         self._layout = layout
         self._blocks = parts
         self._ends = np.cumsum([0, *(len(block.lines) for block in parts)])
@@ -38,7 +99,6 @@ class Table:
 
     @property
     def numeric_names(self) -> list[str]:
-        """The columns that hold mostly numbers."""
         return [self.names[column] for column in self._layout.numeric]
 
     def find(self, name: str) -> str:
@@ -46,10 +106,9 @@ class Table:
         aliases = {f"field_{n}": column for n, column in enumerate(self.names, 1)}
         if name in aliases and name not in self.names:
             return aliases[name]
-        return find_field(self.names, name)
+        return super().find(name)
 
     def numbers(self, name: str) -> np.ndarray:
-        """Return a column as floats, with NaN where a cell is not a finite number."""
         column = self.names.index(self.find(name))
         parts = [
             block.numbers[column]
@@ -57,14 +116,24 @@ class Table:
             else parse_numbers(self._cells(block, column), name, self._layout.numeric.get(column))
             for block in self._blocks
         ]
-        return np.concatenate([np.empty(0), *parts])
+        numbers = np.concatenate([np.empty(0), *parts])
+        doubtful = [] if self._layout.proven else self.text(name, grouped_like(numbers))
+        if doubtful and all(map(is_either, doubtful)):
+            raise unclear_mark(name, doubtful[0])
+        return numbers
 
-    def text(self, name: str) -> list[str]:
-        """Return a column as it was written, trimmed."""
+    def text(self, name: str, rows: np.ndarray | None = None) -> list[str]:
         column = self.names.index(self.find(name))
-        return [cell for block in self._blocks for cell in self._cells(block, column)]
+        if rows is None:
+            return [cell for block in self._blocks for cell in self._cells(block, column)]
+        found = np.empty(len(rows), object)
+        blocks = np.searchsorted(self._ends, rows, "right") - 1
+        for which in np.unique(blocks).tolist():
+            cells = np.array(self._cells(self._blocks[which], column), object)
+            found[blocks == which] = cells[rows[blocks == which] - self._ends[which]]
+        return list(found)
 
-    def typed(self, name: str) -> np.ndarray:
+    def typed(self, name: str, null: float | None = None) -> np.ndarray:
         """Return a column as whole numbers, floats or text: the first that loses nothing."""
         cells = np.array(self.text(name), object)
         if self.find(name) not in self.numeric_names:
@@ -74,24 +143,16 @@ class Table:
         except FaultGridError:
             return cells
         missing = np.isnan(numbers)
-        if any(map(_CODE.fullmatch, cells)) or not all(map(_NO_VALUE.fullmatch, cells[missing])):
+        if any(map(_CODE.fullmatch, cells)) or not all(map(NO_VALUE.fullmatch, cells[missing])):
             return cells
+        missing = np.isnan(blanked(numbers, null, self.null))
         whole = all(cell.lstrip("-").isdigit() for cell in cells) and not missing.any()
         return numbers.astype(np.int64) if whole else numbers
 
-    def cell(self, name: str, i: int) -> str:
-        """Return one cell as it was written, without building the whole column."""
-        block, place = self._locate(i)
-        return self._cells(block, self.names.index(self.find(name)))[place]
-
     def row_number(self, i: int) -> int:
         """Return the line of the file, or the row of the sheet, that holds row `i`."""
-        block, place = self._locate(i)
-        return int(block.lines[place])
-
-    def _locate(self, i: int) -> tuple[Block, int]:
         which = int(np.searchsorted(self._ends, i, "right")) - 1
-        return self._blocks[which], int(i - self._ends[which])
+        return int(self._blocks[which].lines[i - self._ends[which]])
 
     def _cells(self, block: Block, column: int) -> list[str]:
         rows = rows_of(split_lines(block.text), block.first_line, self._layout)
@@ -115,6 +176,7 @@ def table_in(stream: BinaryIO, progress: Callback = None, sheet: str | None = No
             raise FaultGridError("It is a grid, not a table of points. Import it as a grid.")
         if is_markup(head(stream)):
             raise FaultGridError("It is JSON or XML, not a table. Save its points as CSV.")
+        refuse_other_text(head(stream))
         layout, parts = parse_blocks(blocks(stream, progress))
         return Table(layout, parts, _notes_on_ending(layout, parts))
     book = Workbook(stream)
@@ -132,6 +194,16 @@ def _notes_on_ending(layout: Layout, parts: list[Block]) -> list[str]:
     if not looks_cut([cells[-1].strip() for cells in rows if cells]):
         return []
     return [f"The file ends abruptly, at {quoted(rows[-1][-1])}. Check that it was copied whole."]
+
+
+def _notes_on_blanks(layout: Layout, parts: list[Block]) -> list[str]:
+    blanks = np.array([blank for block in parts for blank in block.blanks], int).reshape(-1, 2)
+    columns, firsts, counts = np.unique(blanks[:, 1], return_index=True, return_counts=True)
+    return [
+        f"Field {quoted(layout.names[column])} is blank in {count:,} of the rows (first: row "
+        f"{blanks[first, 0]}). Their other cells were placed by how they line up."
+        for column, first, count in zip(columns, firsts, counts)
+    ]
 
 
 def _sheets_with_tables(book: Workbook) -> list[str]:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import codecs
 import io
 import locale
+import logging
 import os
 import re
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO, Union
+from typing import BinaryIO, Protocol, Union
 
 from ..core.errors import FaultGridError
 from ..core.progress import Callback, Progress
@@ -29,6 +31,34 @@ _MARKS = (  # UTF-32's mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+class Log(Protocol):
+    """Where a reader tells of what it chose (`info`) and of what it doubts (`warn`)."""
+
+    def info(self, message: str) -> None: ...
+
+    def warn(self, *messages: str) -> None: ...
+
+
+class PythonLog:
+    """A `Log` for the body of a public reader, whose caller gets the doubts as `warnings`."""
+
+    def __init__(self) -> None:
+        self._doubts: list[str] = []
+
+    def info(self, message: str) -> None:
+        logging.getLogger("faultgrid").info(message)
+
+    def warn(self, *messages: str) -> None:
+        self._doubts += messages
+
+    def __enter__(self) -> PythonLog:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        for message in self._doubts if kind is None else ():
+            warnings.warn(message, stacklevel=3)
 
 
 def check_bytes(size: int, cost: int = 1) -> None:

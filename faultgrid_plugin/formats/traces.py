@@ -7,34 +7,47 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import FaultGridError
-from .columns import find_xy, folded, line_labels, means_z, skipped_message
-from .kinds import BLN_HEADER
-from .numerals import is_number, parse_numbers
-from .points import IRAP_BREAK
+from .columns import (
+    find_xy,
+    folded,
+    in_degrees,
+    line_labels,
+    means_z,
+    skipped_message,
+    vertex_orders,
+)
+from .kinds import BLN_HEADER, CPS3_HEADER
+from .nulls import IRAP_BREAK, blanked, placeless
+from .numerals import column_marks, is_number, parse_numbers
+from .points import refuse_packed
 from .table import Table
 from .text import quoted
 
 Rows = Iterable[tuple[int, str]]  # line numbers and trimmed lines, with no comments
 
-_NULL = 1e29  # ZMAP+ and CPS-3 end a line with 1e30
 _GMT_OPTION = re.compile(r'(?<!\S)-([A-Za-z])("[^"]*"|\S*)')
 _DECIMAL_COMMAS = re.compile(r";|[^,\s]\s+[-+\d]")  # something else separates the numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """(n, 2) or (n, 3) vertices, the line's name, and the row of the file where it starts."""
+    """(n, 2) or (n, 3) vertices, the line's name, and each vertex's row in the file.
+
+    `blanks_inside` is a BLN file's flag.
+    """
 
     vertices: np.ndarray
     name: str
-    row: int
+    rows: Sequence[int] | np.ndarray
+    blanks_inside: bool | None = None
 
 
-def bln_traces(rows: Rows) -> Iterator[Trace]:
+def bln_traces(rows: Rows, decimal: str | None) -> Iterator[Trace]:
     """Read Surfer BLN: each line is a count, a flag and a name, then that many vertices."""
     rows = (row for row in rows if row[1].strip(",;"))
     for number, line in rows:
@@ -44,7 +57,8 @@ def bln_traces(rows: Rows) -> Iterator[Trace]:
                 f"Row {number} is {quoted(line)}, where a BLN header should be. Correct the "
                 "vertex count above it; if this is a plain list of vertices, head it X,Y."
             )
-        vertices = [_vertex(*row)[0] for row in islice(rows, int(header[1]))]
+        own = list(islice(rows, int(header[1])))
+        vertices = [_vertex(*row, decimal)[0] for row in own]
         if len(vertices) < int(header[1]):
             raise FaultGridError(
                 f"The BLN header in row {number} gives {int(header[1]):,} vertices, but "
@@ -52,55 +66,66 @@ def bln_traces(rows: Rows) -> Iterator[Trace]:
                 "vertices, head it X,Y."
             )
         name = re.match(r'"([^"]*)|[^,;]*', header[3] or "")
-        yield Trace(
-            _array(vertices, number), (name[1] or name[0]).strip('" ') if name else "", number
-        )
+        found = blanked(_array(vertices, number))
+        for place in np.flatnonzero(np.isnan(found[:, :2]).any(axis=1)):
+            raise _not_a_vertex(*own[place])
+        title = (name[1] or name[0]).strip('" ') if name else ""
+        yield Trace(found, title, [row for row, _ in own], header[2] == "1" if header[2] else None)
 
 
-def segment_traces(rows: Rows, notes: list[str]) -> Iterator[Trace]:
-    """Read vertices that ">" headers (GMT), rows of 999 (Irap), blanks or labels divide."""
+def segment_traces(rows: Rows, decimal: str | None, notes: list[str]) -> Iterator[Trace]:
+    """Read vertices that ">" headers (GMT, CPS-3), rows of nulls, blanks or labels divide."""
     vertices: list[list[float]] = []
     numbers, labels = [], []
-    headers: dict[int, str] = {}  # by the count of vertices above them
-    blanks, is_irap = set(), False
+    headers: dict[int, str] = {}  # by the count of rows of numbers above them
+    blanks, null = set(), None
     for number, line in rows:
         if line.startswith((">", "->")):
             headers[len(vertices)] = line.partition(">")[2]
+        elif CPS3_HEADER.match(line):
+            if line.startswith("FFASCI"):
+                null = float(parse_numbers(line.split()[-1:], decimal=".")[0])
         elif not line.strip(",;"):
             blanks.add(len(vertices))
         elif vertices or sum(map(is_number, _cells(line))) > max(1, len(_cells(line)) / 2):
-            vertex, label = _vertex(number, line, breaks=True)
-            if abs(vertex[0]) < _NULL and any(value != IRAP_BREAK for value in vertex[:3]):
-                vertices.append(vertex)
-                numbers.append(number)
-                labels.append(label)
-            else:
-                headers.setdefault(len(vertices), "")
-                is_irap |= vertex[0] == IRAP_BREAK
-    if not vertices:
+            vertex, label = _vertex(number, line, decimal)
+            vertices.append(vertex)
+            numbers.append(number)
+            labels.append(label)
+    xyz = np.array([[*vertex, math.nan][:3] for vertex in vertices]).reshape(-1, 3)
+    breaks = _breaks(xyz, null) | np.isnan(xyz[:, :2]).any(axis=1)
+    if breaks.all():
         return
-    if is_irap and len(vertices) not in headers:
+    if _is_irap_break(xyz).any() and not breaks[-1]:
         notes.append("The last line has no closing row of 999. Check that it was copied whole.")
-    if headers:
-        starts = sorted({0, *headers} - {len(vertices)})
+    if headers or breaks.any():
+        starts = sorted({0, *headers, *(np.flatnonzero(breaks) + 1).tolist()} - {len(vertices)})
     else:
         _array(vertices, numbers[0])  # with no breaks to go by, every row must be alike
         ids, heights = ([vertex[at : at + 1] for vertex in vertices] for at in (3, 2))
         starts = _starts([labels, ids, heights], blanks, len(vertices))
     for start, end in zip(starts, [*starts[1:], len(vertices)]):
-        name, level = _gmt_header(headers.get(start, ""))
-        found = _array(vertices[start:end], numbers[start])
-        if found.shape[1] == 2 and math.isfinite(level):
-            found = np.c_[found, np.full(len(found), level)]
-        yield Trace(found, name or labels[start], numbers[start])
+        end -= int(breaks[end - 1])
+        if end > start:
+            name, level = _gmt_header(headers.get(start, ""))
+            found = blanked(_array(vertices[start:end], numbers[start]), null)
+            if found.shape[1] == 2 and math.isfinite(level):
+                found = np.c_[found, np.full(len(found), level)]
+            yield Trace(found, name or labels[start], numbers[start:end])
+
+
+def decimal_of(lines: Sequence[str]) -> str | None:
+    """Return the decimal mark of a file's first lines, by the rule for tables."""
+    cells = [cell for line in lines for cell in _cells(line)]
+    return column_marks([cells], "," if any(";" in line for line in lines) else None)[0]
 
 
 def table_traces(table: Table, notes: list[str]) -> Iterator[Trace]:
     """Read a table with a row for each vertex, and columns that name or number the lines."""
     x, y = find_xy(table.names)
     fields = [x, y, *[name for name in table.numeric_names if means_z(name)][:1]]
-    xyz = np.column_stack([table.numbers(name) for name in fields])
-    breaks = (np.abs(xyz[:, 0]) >= _NULL) | (xyz == IRAP_BREAK).all(axis=1)
+    xyz = np.column_stack([table.coordinates(name)[0] for name in fields])
+    breaks = _breaks(xyz, table.null)
     good = ~breaks
     for axis in (0, 1):
         bad = np.flatnonzero(good & np.isnan(xyz[:, axis]))
@@ -109,39 +134,77 @@ def table_traces(table: Table, notes: list[str]) -> Iterator[Trace]:
             notes.append(skipped_message(fields[axis], len(bad), len(table), *first))
             good[bad] = False
     kept = np.flatnonzero(good)
-    rows = [table.row_number(i) for i in range(len(table))]
-    names, keys = _labels(table, fields, kept)
-    if len(set(keys)) < len(keys) / 2 < len(_changes(keys)):  # sorted by some other column
+    if not len(kept):
+        return
+    if in_degrees(x):
+        refuse_packed(xyz[kept, :2], fields)
+    rows = np.array([table.row_number(i) for i in range(len(table))])
+    orders = vertex_orders([name for name in table.numeric_names if name not in fields])
+    names, keys = _labels(table, fields + orders, kept, is_ordered=bool(orders))
+    part = np.cumsum(breaks)[kept].tolist()
+    if orders:
+        keys, order = _by_number(table, orders[0], kept, list(zip(keys, part)), notes)
+    elif len(set(keys)) < len(keys) / 2 < len(_changes(keys)):  # sorted by some other column
         notes.append("The lines' rows are mixed. Each line was joined in the order of its rows.")
-        firsts = {key: place for place, key in reversed(list(enumerate(keys)))}
-        order = np.argsort([firsts[key] for key in keys], kind="stable")
-        kept, names, keys = kept[order], names[order], [keys[place] for place in order]
-        breaks[:] = False
-    xyz = xyz[kept]
-    cuts = {*_changes(keys), *np.searchsorted(kept, np.flatnonzero(breaks)).tolist()}
-    if cuts or any(keys):
-        starts = sorted({0, *cuts} - {len(kept)})
+        order = np.argsort(_first_places(keys), kind="stable")
     else:
+        keys, order = list(zip(keys, part)), np.arange(len(kept))
+    kept, names, keys = kept[order], names[order], [keys[place] for place in order]
+    xyz = blanked(xyz[kept], table.null)
+    starts = [0, *_changes(keys)]
+    if len(starts) == 1 and not (names[0] or orders or breaks.any()):
         after_blank = np.searchsorted(kept, np.flatnonzero(np.diff(rows) > 1) + 1)
         starts = _starts([xyz[:, 2:].tolist()], set(after_blank.tolist()), len(kept))
     for start, end in zip(starts, [*starts[1:], len(kept)]):
-        yield Trace(xyz[start:end], names[start], rows[kept[start]])
+        yield Trace(xyz[start:end], names[start], rows[kept[start:end]])
+
+
+def _breaks(xyz: np.ndarray, null: float | None) -> np.ndarray:
+    """Mark the rows of null codes with which programs end a line."""
+    is_blank = np.isnan(blanked(xyz[:, :2].copy(), null)) & ~np.isnan(xyz[:, :2])
+    return is_blank.any(axis=1) | placeless(xyz[:, :2]) | _is_irap_break(xyz)
+
+
+def _is_irap_break(xyz: np.ndarray) -> np.ndarray:
+    return (xyz[:, :2] == IRAP_BREAK).all(axis=1) & ~(abs(xyz[:, 2:] - IRAP_BREAK) > 0).any(axis=1)
+
+
+def _by_number(
+    table: Table, field: str, kept: np.ndarray, keys: list[Any], notes: list[str]
+) -> tuple[list[Any], np.ndarray]:
+    """Return each kept row's line, and the order of the rows, by a field that numbers vertices."""
+    numbers = table.numbers_or_nan(field)[kept]
+    if np.isfinite(numbers).all() and len(set(zip(keys, numbers.tolist()))) == len(keys):
+        return keys, np.lexsort((numbers, _first_places(keys)))
+    # Lines that have no name, or share one, start where the count does.
+    drops = np.diff(numbers, prepend=np.inf) <= 0
+    if np.isfinite(numbers).all() and np.ptp(numbers[drops]) == 0 and not drops[1:].all():
+        return list(zip(keys, np.cumsum(drops).tolist())), np.arange(len(keys))
+    notes.append(
+        f"Field {quoted(field)} does not give each vertex of a line its own number, so the "
+        "vertices were joined in the order of their rows."
+    )
+    return keys, np.arange(len(keys))
+
+
+def _first_places(keys: Sequence[Any]) -> list[int]:
+    firsts = {key: place for place, key in reversed(list(enumerate(keys)))}
+    return [firsts[key] for key in keys]
 
 
 def _labels(
-    table: Table, coordinates: list[str], kept: np.ndarray
-) -> tuple[np.ndarray, list[tuple[str, ...]]]:
+    table: Table, used: list[str], kept: np.ndarray, is_ordered: bool
+) -> tuple[np.ndarray, list[Any]]:
     """Return each kept row's name, and a key that the rows of one line share."""
-    others = [name for name in table.names if name not in coordinates]
+    others = [name for name in table.names if name not in used]
     words = [name for name in others if name not in table.numeric_names]
     columns = []
     for name in sorted(line_labels(others) or words[:1], key=lambda name: name not in words):
         cells = np.array(table.text(name), object)[kept]
         named = np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))
         cells = cells[named]  # people name a line on its first row only
-        distinct = len(set(cells))
         numbers_vertices = name not in words and len(_changes(list(cells))) == len(cells) - 1
-        if distinct < len(cells) and any(cells) and not numbers_vertices:
+        if len(set(cells)) < len(cells) and any(cells) and (is_ordered or not numbers_vertices):
             columns.append(cells)
     if not columns:
         return np.full(len(kept), "", object), [()] * len(kept)
@@ -165,31 +228,34 @@ def _cells(line: str) -> list[str]:
     if "," in line and _DECIMAL_COMMAS.search(line):
         cells = line.replace(";", " ").split()
         if sum(map(is_number, cells)) > 1 and not any(c[0] == "," or c[-1] == "," for c in cells):
-            return [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells]
+            return cells
     return line.replace(",", " ").replace(";", " ").replace('"', " ").split()
 
 
-def _vertex(number: int, line: str, breaks: bool = False) -> tuple[list[float], str]:
+def _vertex(number: int, line: str, decimal: str | None) -> tuple[list[float], str]:
     """Return a row's numbers, and the words before or after them."""
     cells, label = _cells(line.partition(" #")[0]), []
     try:
-        values = [float(cell) for cell in cells if "_" not in cell]
+        is_plain = decimal in (".", None) or "." not in line
+        values = [float(cell) for cell in cells if is_plain and "_" not in cell]
     except ValueError:
         values = []
     if len(values) < len(cells):
         places = [i for i, cell in enumerate(cells) if is_number(cell)]
         run = range(places[0], places[-1] + 1) if places else range(0)
         run = range(run.start, next((i for i in run if i not in places), run.stop))
-        values = parse_numbers([cells[i] for i in run], decimal=".").tolist()
+        values = parse_numbers([cells[i] for i in run], decimal=decimal).tolist()
         label = [cell for i, cell in enumerate(cells) if i not in run]
-    if len(values) < 2 or not (breaks or all(abs(value) < _NULL for value in values[:2])):
-        raise FaultGridError(
-            f"Row {number} is {quoted(line)}, where a vertex should be. Give it an X and a Y, or "
-            "remove it."
-        )
-    if not abs(values[1]) < _NULL:
-        values[0] = math.nan
+    if len(values) < 2:
+        raise _not_a_vertex(number, line)
     return values, " ".join(label)
+
+
+def _not_a_vertex(number: int, line: str) -> FaultGridError:
+    return FaultGridError(
+        f"Row {number} is {quoted(line)}, where a vertex should be. Give it an X and a Y, or "
+        "remove it."
+    )
 
 
 def _array(vertices: list[list[float]], row: int) -> np.ndarray:

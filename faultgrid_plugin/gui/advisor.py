@@ -59,6 +59,7 @@ class Advisor(QObject):
                     layer.layerModified,
                     layer.updatedFields,
                     layer.crsChanged,
+                    layer.subsetStringChanged,
                 ):
                     signal.connect(self._layer_changed)
         if any(self._form.is_open_to_guess(name) for name in ("INPUT", "FAULTS")):
@@ -102,9 +103,19 @@ class Advisor(QObject):
             kind = tr("{:,} points") if found["points"] else tr("{:,} lines")
             count = kind.format(found["points"] or found["lines"])
             value.note.say(tr("{}, {:.5g} to {:.5g}").format(count, low, high))
-            form.suggest("DEPTHS", guess.are_depths(field, low, high))
+            form.suggest("DEPTHS", bool(found.get("depths")))
+            unsure = "depths" not in found and low > 0 and not form.fields["DEPTHS"].value()
+            form.fields["DEPTHS"].note.say(
+                tr("Nothing says which way is down. Tick this if larger is lower.")
+                if unsure
+                else ""
+            )
         else:
             value.show_automatic(None)
+        form.show_horizons(found.get("horizons") or [])
+        if found.get("mixing"):
+            text = tr('Field "{}" names several horizons. Choose one.').format(found["mixing"])
+            form.fields["HORIZON"].note.say(text, is_error=True)
         pixel.show_automatic(found.get("pixel"))
         if "pixel" in found:
             pixel.note.say(tr("{:,} × {:,} pixels").format(found["columns"], found["rows"]))

@@ -223,6 +223,33 @@ class ColumnField(Field):
         self.widget.setCurrentIndex(max(self.widget.findData(value), 0))
 
 
+class NameField(Field):
+    """One of the names that the data hold, which are listed once they have been read."""
+
+    def __init__(self) -> None:
+        combo = _narrow(QComboBox())
+        combo.addItem("")
+        super().__init__(combo, combo.currentIndexChanged)
+
+    def offer(self, names: list[str]) -> None:
+        """List these names, keeping the choice even if it is not among them."""
+        chosen = self.value()
+        self.widget.blockSignals(True)
+        self.widget.clear()
+        self.widget.addItems(["", *names])
+        self.set_value(chosen)
+        self.widget.blockSignals(False)
+
+    def value(self) -> str | None:
+        return self.widget.currentText() or None
+
+    def set_value(self, value: Any) -> None:
+        name = value if isinstance(value, str) else ""
+        if self.widget.findText(name) < 0:
+            self.widget.addItem(name)
+        self.widget.setCurrentIndex(self.widget.findText(name))
+
+
 class ExtentField(Field):
     """An extent that is typed, drawn, or taken from a layer or the map."""
 
@@ -317,6 +344,11 @@ def field_for(definition: Any, others: dict[str, Field], canvas: Any) -> Field:
     elif kind == "enum":
         field = ChoiceField(definition.options())
     else:
-        makers = {"boolean": FlagField, "crs": CrsField, "extent": lambda: ExtentField(canvas)}
+        makers = {
+            "boolean": FlagField,
+            "string": NameField,
+            "crs": CrsField,
+            "extent": lambda: ExtentField(canvas),
+        }
         field = makers[kind]()
     return field.described(definition.description(), definition.help())

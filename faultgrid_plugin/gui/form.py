@@ -27,7 +27,8 @@ _OFF_WHEN_EMPTY = [
     "STEP",
     "EPSILON",
 ]
-_LEFT_OUT = ("MORE_FAULTS", "BAND", "RASTER")  # the recipe sets the first; the data are not rasters
+# The recipe sets the first; the data are not rasters; and DEPTHS shows the sense.
+_LEFT_OUT = ("MORE_FAULTS", "BAND", "RASTER", "SENSE")
 
 
 class Form(QWidget):
@@ -83,6 +84,10 @@ class Form(QWidget):
             self.fields[name].widget.setPlaceholderText(tr("None"))
         for name, label in short.items():
             self.fields[name].label.setText(label)
+        self.fields["DEPTHS"].described(
+            self.fields["DEPTHS"].widget.text(),
+            tr("Decides the downthrown side of each fault, and which end of the colours is dark."),
+        )
 
     def _lay_out(self) -> None:
         self._unplaced = dict(self.fields)
@@ -94,7 +99,7 @@ class Form(QWidget):
         self.fields[DETECT].widget.toggled.connect(self.detection.setVisible)
         self.fields[CONTOURS].widget.toggled.connect(self.fields["INTERVAL"].widget.setEnabled)
         boxes = [
-            self._filled(QGroupBox(tr("Data")), ["INPUT", "Z_FIELD", "DEPTHS"]),
+            self._filled(QGroupBox(tr("Data")), ["INPUT", "HORIZON", "Z_FIELD", "DEPTHS"]),
             self._filled(QGroupBox(tr("Faults")), ["FAULTS", DETECT]),
             self._filled(QGroupBox(tr("Grid")), ["EXTENT", "PIXEL_SIZE", "R1", "R2", "TOLERANCE"]),
             self._filled(QGroupBox(tr("Map")), [VALIDATE, FOLDER]),
@@ -116,6 +121,7 @@ class Form(QWidget):
         for box in (*boxes, self.more):
             column.addWidget(box)
         column.addStretch()
+        self.show_horizons([])
 
     def _filled(self, box: QWidget, names: Iterable[str]) -> Any:
         rows = QFormLayout(box)
@@ -171,6 +177,13 @@ class Form(QWidget):
                 self._set(name, None)
                 self._guessed.update({name} & set(_GUESSED))
 
+    def show_horizons(self, names: list[str]) -> None:
+        """Offer the horizons of a tops table. Other data have no such row."""
+        field = self.fields["HORIZON"]
+        field.offer(names)
+        for part in (field.label, field.widget.parentWidget()):
+            part.setVisible(bool(names or field.value()))
+
     def refill_columns(self) -> None:
         """List the layers' fields again."""
         for field in self.fields.values():
@@ -185,13 +198,15 @@ class Form(QWidget):
             self._by_user = True
 
     def _field_changed(self, name: str) -> None:
-        if name in ("INPUT", "Z_FIELD"):
+        if name in ("INPUT", "HORIZON", "Z_FIELD"):
             self.fields["INTERVAL"].show_automatic(None)
         self.fields[name].note.say(self.read([name])[1].get(name, ""), is_error=True)
         if self._by_user:
             self._guessed.discard(name)
             if name in ("INPUT", "Z_FIELD"):
                 self._guessed.add("DEPTHS")
+            if name == "INPUT":
+                self._set("HORIZON", None)
             self.edited.emit()
         self.changed.emit(name)
 

@@ -15,9 +15,6 @@ from .results import is_result
 _FAULTS = re.compile(
     "(?<!de)fault|faille|falla|falha|fagli|störung|verwerf|forkast|разлом|断层", re.I
 )
-_DEPTHS = re.compile("depth|tvd|twt|time|tiefe|teufe|profond|profund|глубин", re.I)
-_HEIGHTS = re.compile("elev|height|alti|höhe|thick|isopach", re.I)
-_DEEP = 1000  # unnamed values all above this are far more often depths or times than mountains
 _KINDS = QgsWkbTypes.GeometryType
 
 
@@ -39,9 +36,10 @@ def _is_faults(layer: Any) -> bool:
 def _has_values(layer: Any) -> bool:
     if not layer.isSpatial():
         return columns.names_xy(layer.fields().names())
+    numeric = [field.name() for field in layer.fields() if field.isNumeric()]
     with suppress(FaultGridError):
-        return bool(columns.find_z([field.name() for field in layer.fields() if field.isNumeric()]))
-    return bool(QgsWkbTypes.hasZ(layer.wkbType()))
+        return bool(columns.find_z(numeric))
+    return QgsWkbTypes.hasZ(layer.wkbType()) or any(map(columns.is_top, numeric))
 
 
 def data_layer(active: Any) -> Any:
@@ -66,10 +64,3 @@ def data_layer(active: Any) -> Any:
 def fault_layer() -> Any:
     """Return the top layer that is named as faults. Any other lines might be roads."""
     return next(filter(_is_faults, _layers()), None)
-
-
-def are_depths(field: str | None, low: float, high: float) -> bool:
-    """Return whether values seem to grow downwards."""
-    if high <= 0 or _HEIGHTS.search(field or ""):
-        return False
-    return bool(_DEPTHS.search(field or "")) or low > _DEEP

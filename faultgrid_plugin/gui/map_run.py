@@ -14,8 +14,10 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ...algorithms.shared.staging import check_writable
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
+from ..formats.columns import folded
+from .keeping import file_of, is_temporary, save_layer_in
 from .recipe import DETECT, FOLDER, Product, Step, algorithm, steps_for
-from .results import ResultGroup, release
+from .results import ResultGroup, is_result, release
 from .runner import Outcome, Runner
 
 _LONGEST_STEM = 60  # characters: leaves room in a file name of 255 bytes
@@ -28,10 +30,19 @@ def chosen_folder(values: dict[str, Any]) -> Path | None:
     )
 
 
+def selection_of(values: dict[str, Any]) -> list[str]:
+    """Return what picks a map's data out of its layer: the field, any horizon and any filter."""
+    field, horizon = values["Z_FIELD"] or "", folded(values["HORIZON"] or "")
+    subset = QgsProject.instance().mapLayer(values["INPUT"]).subsetString()
+    return [field, horizon, subset] if horizon or subset else [field]
+
+
 def title_of(values: dict[str, Any]) -> str:
     """Return the name of the map, which is that of its data."""
     layer = QgsProject.instance().mapLayer(values["INPUT"])
-    return f"{layer.name()} {values['Z_FIELD'] or ''}".strip()
+    subset = " ".join(layer.subsetString().split())
+    words = layer.name(), values["HORIZON"], values["Z_FIELD"], subset and f"({subset})"
+    return " ".join(filter(None, words))
 
 
 def stem_of(values: dict[str, Any]) -> str:
@@ -69,13 +80,15 @@ class MapRun(QObject):
         folder = chosen_folder(values)
         if folder is not None:
             check_writable(folder / f"{stem_of(values)}.tif")
-        for layer in filter(None, map(QgsProject.instance().mapLayer, map(str, values.values()))):
+        inputs = list(filter(None, map(QgsProject.instance().mapLayer, map(str, values.values()))))
+        for layer in inputs:
             release(layer)  # an input is never replaced
-        self._group = ResultGroup(values["INPUT"], values["Z_FIELD"], title_of(values), folder)
+        warnings = self._keep_own_layers(inputs, folder)
+        self._group = ResultGroup(values["INPUT"], selection_of(values), title_of(values), folder)
         self._scratch.append(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())))
         self._values, self._steps = values, self._plan(values)
         self._ready: list[Product] = []
-        self.outputs, self.warnings, self.log, self.report = {}, [], [], None
+        self.outputs, self.warnings, self.log, self.report = {}, warnings, [], None
         self._next()
 
     def reads(self, layer_ids: list[str]) -> bool:
@@ -86,6 +99,22 @@ class MapRun(QObject):
     def cancel(self) -> None:
         """Stop; nothing more is shown."""
         self._runner.cancel()
+
+    def _keep_own_layers(self, inputs: list[Any], folder: Path | None) -> list[str]:
+        """Save the temporary inputs, and results that the user has taken over; or warn of those."""
+        adopted = [
+            layer
+            for layer in QgsProject.instance().mapLayers().values()
+            if file_of(layer).parent in self._scratch and not is_result(layer)
+        ]
+        if folder is None:
+            text = tr('"{}" is in a temporary file, which is lost when QGIS closes. Set "Save in".')
+            return [text.format(layer.name()) for layer in adopted]
+        for layer in (*inputs, *adopted):
+            if is_temporary(layer):
+                Runner.stop_all([layer.id()])
+                save_layer_in(layer, folder)
+        return []
 
     def _plan(self, values: dict[str, Any]) -> list[Step]:
         return steps_for(values, self._scratch[-1], stem_of(values))

@@ -110,6 +110,7 @@ class Panel(QgsDockWidget):
 
     def _load(self) -> None:
         self.cancel()
+        self.form.show_horizons([])
         newer = tr("A later FaultGrid saved this project's settings. They are left as they are.")
         self.status.show_run(None, newer if store.is_newer() else "")
         self.form.restore(store.load())

@@ -72,7 +72,11 @@ def steps_for(values: dict[str, Any], folder: Path, stem: str) -> list[Step]:
         values = {**values, "MORE_FAULTS" if values["FAULTS"] else "FAULTS": str(found.path)}
     else:
         steps = [step("grid", tr("Gridding"), values, OUTPUT=surface)]
-    from_surface = {**values, "INPUT": str(surface.path)}
+    from_surface = {
+        **values,
+        "INPUT": str(surface.path),
+        "NULL_VALUE": values["NULL_VALUE"] or None,
+    }
     if values[CONTOURS]:
         contours = product("contours", ".gpkg", tr("Contours"), "contours")
         steps.append(step("contour", tr("Contouring"), from_surface, OUTPUT=contours))

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsDataProvider, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsMapLayerStyle, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ...algorithms import styling
 from ...algorithms.shared.text import tr
 from ...faultgrid_plugin.formats.atomic import replacing
 from ..core.errors import FaultGridError
+from .keeping import file_of, point_at, unused_path
 from .recipe import Product
 
 # Custom properties of layers and groups, saved in projects.
@@ -21,6 +21,7 @@ _MAP = "faultgrid/map"  # which data the result was made from
 _ROLE = "faultgrid/role"
 _FILE = "faultgrid/file/"  # and a role: the saved file that the next run may replace
 _SHOWN = "faultgrid/shown/"  # and a role: whether the layer was on when it was last removed
+_STYLE = "faultgrid/style/"  # and a role: how it looked then
 _MOST_POSTED = 1000
 _BOTTOM_UP = ("surface", "contours", "detected", "faults", "residuals")
 
@@ -41,10 +42,16 @@ def release(layer: Any) -> None:
 
 
 class ResultGroup:
-    """The layers made from one field of one layer. With a `folder`, their files are kept there."""
+    """The layers made from one `selection` of one layer's data.
 
-    def __init__(self, data_id: str, field: str | None, title: str, folder: Path | None) -> None:
-        self._data_id, self._key = data_id, f"{data_id}|{field or ''}"
+    With a `folder`, their files are kept there.
+    """
+
+    def __init__(
+        self, data_id: str, selection: Sequence[str], title: str, folder: Path | None
+    ) -> None:
+        # All of a field is "id|field", as projects of format version 1 have it.
+        self._data_id, self._key = data_id, "|".join([data_id, *selection])
         self._title, self._folder = title, folder
 
     def layers(self) -> dict[str, Any]:
@@ -63,28 +70,30 @@ class ResultGroup:
                 node = QgsProject.instance().layerTreeRoot().findLayer(layer)
                 shown = node is not None and node.itemVisibilityChecked()
                 self._group().setCustomProperty(_SHOWN + role, "yes" if shown else "")
+                style = QgsMapLayerStyle()
+                style.readFromLayer(layer)
+                self._group().setCustomProperty(_STYLE + role, style.xmlData())
                 QgsProject.instance().removeMapLayer(layer)
 
     def show(self, product: Product) -> Any:
         """Load a file, into the last run's layer if there is one: layouts then still find it."""
-        is_raster = product.role == "surface"
         layer = self.layers().get(product.role)
         if layer is None:
-            layer = (QgsRasterLayer if is_raster else QgsVectorLayer)(
-                str(product.path), product.name
-            )
+            kind = QgsRasterLayer if product.role == "surface" else QgsVectorLayer
+            layer = kind(str(product.path), product.name)
             if not layer.isValid():
                 raise FaultGridError(tr('QGIS cannot open "{}".').format(product.path))
+            styling.apply(layer, product.style)
+            if style := self._group().customProperty(_STYLE + product.role):
+                QgsMapLayerStyle(style).writeToLayer(layer)
             self._add(layer, product)
         else:
-            _point(layer, product.path)  # also lets go of the file that is about to be replaced
-        opacity = layer.opacity()
+            point_at(layer, product.path)  # also lets go of the file that is about to be replaced
         try:
             if self._folder is not None:
-                _point(layer, self.keep(product))
+                point_at(layer, self.keep(product))
         finally:
-            styling.apply(layer, product.style)
-            layer.setOpacity(opacity)
+            styling.refit(layer, product.style)
         return layer
 
     def keep(self, product: Product) -> Path:
@@ -92,13 +101,10 @@ class ResultGroup:
         if self._folder is None:
             return product.path
         group, entry = self._group(), _FILE + product.role
-        project, name = QgsProject.instance(), product.path
+        project = QgsProject.instance()
         path = Path(project.readPath(group.customProperty(entry, "")))
-        in_use = {Path(layer.source().partition("|")[0]) for layer in project.mapLayers().values()}
-        if path.parent != self._folder or path in in_use:
-            numbered = (name.with_stem(f"{name.stem}_{n}").name for n in itertools.count(2))
-            paths = (self._folder / name for name in itertools.chain([name.name], numbered))
-            path = next(path for path in paths if not path.exists())
+        if path.parent != self._folder or path in map(file_of, project.mapLayers().values()):
+            path = unused_path(self._folder, product.path)
         with replacing(path) as temporary:
             shutil.copyfile(product.path, temporary)
         path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # the old statistics
@@ -142,9 +148,3 @@ def _is_control(layer: Any) -> bool:
     """Return whether a layer is a few points, which a map posts on top; many would hide it."""
     is_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
     return bool(is_points and 0 <= layer.featureCount() <= _MOST_POSTED)
-
-
-def _point(layer: Any, path: Path) -> None:
-    layer.setDataSource(
-        str(path), layer.name(), layer.providerType(), QgsDataProvider.ProviderOptions()
-    )

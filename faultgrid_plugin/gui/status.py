@@ -22,6 +22,8 @@ from ...algorithms.shared.text import tr
 from .fields import Note
 from .map_run import MapRun
 
+_MOST_SHOWN = 3  # warnings; more would push the form out of the panel
+
 
 class Status(QWidget):
     """Shows a `MapRun`. The panel connects `run`, `cancel`, `copy` and `copy_all`."""
@@ -68,12 +70,15 @@ class Status(QWidget):
 
     def show_run(self, run: MapRun | None, summary: str, is_error: bool = False) -> None:
         """Show what a run has given so far; None clears it."""
-        self.summary.say(summary, is_error)
+        warnings = [tr("Warning: {}").format(text) for text in run.warnings] if run else []
+        shown = warnings[:_MOST_SHOWN]
+        if warnings[_MOST_SHOWN:]:
+            shown.append(tr("The log has {:,} more.").format(len(warnings) - _MOST_SHOWN))
+        self.summary.say("\n".join(filter(None, [summary, *shown])), is_error)
         self.progress.hide()
         self.cancel.hide()
         self._report_path = run.report if run else None
         self.report.setEnabled(self._report_path is not None)
-        warnings = [tr("Warning: {}").format(text) for text in run.warnings] if run else []
         self.log.setPlainText("\n".join(warnings + (run.log if run else [])))
 
     def _open_report(self) -> None:

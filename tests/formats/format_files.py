@@ -1,6 +1,7 @@
 """Small files of our own making, in every format that is read."""
 
 import io
+import itertools
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -145,6 +146,28 @@ TABLES = {
     "rms": "String Well\nFloat Dip\n" + rows("{x} {y} {z} OP_{n} UNDEF"),
     "charisma": rows("INLINE :  10 XLINE :1234{n}  {x} {y} {z}"),
     "zmap": ZMAP_FIELDS + "@\n" + rows("{x} {y} {z}"),
+    "irap points": rows("{x} {y} {z}") + "999.000000 999.000000 999.000000\n",
+    "irap, a set a point": rows("{x} {y} {z}\n999 999 999"),
+    "openworks": "@File_Version: 4\n@Project_Type_Name: , 3,A,\n#Horizon_name____-> A\n\n"
+    + rows(" 1331.0  200{n}   {x}   {y}   {z}")
+    + "EOB\n",
+    "inline, crossline": rows("1331\t200{n}\t{x}\t{y}\t{z}"),
+    "opendtect": "# 1: X\n# 2: Y\n# 3: Inline\n# 4: Crossline\n# 5: Z (ms)\n# - - - - -\n"
+    + rows("{x}\t{y}\t7\t{n}\t{z}"),
+    "opendtect, one line": '# "Inline"\t"Crossline"\t"X"\t"Y"\t"Z"\n# - - - - -\n'
+    + rows("7\t{n}\t{x}\t{y}\t{z}"),
+    "earthvision": "# Type: scattered data\n# Field: 1 x\n# Field: 2 y\n# Field: 3 z meters\n"
+    "# Field: 4 column\n# Field: 5 row\n# End:\n" + rows("{x} {y} {z} {n} 1"),
+    "earthvision, fixed": "# Field: wellid 1 4 non-numeric\n# Field: y 6 16\n# Field: x 18 28\n"
+    "# Field: z 30 40\n# End:\n" + rows("OP-{n} {y:11} {x:11} {z:11}"),
+    "gocad": "GOCAD TSurf 1\nHEADER {\nname:F 1 2 3\n}\nZPOSITIVE Elevation\nTFACE\n"
+    + rows("VRTX {n} {x} {y} {z} CNXYZ")
+    + "TRGL 1 2 3\n" * 9
+    + "END\n",
+    "gocad properties": "GOCAD VSet 1\nPROPERTIES dip\nESIZES 1\n"
+    + rows("PVRTX {n} {x} {y} {z} 5"),
+    "cps-3 points": 'FFASCI 0 1 "POINTS" 0 1e+10\nFFATTR 0 1\n' + rows("{x} {y} {z}"),
+    "a datum beside": "Well,X,Y,KB Elev,Total Depth,TVDSS\n" + rows("W{n},{x},{y},25,-1700,{z}"),
     "xlsx": workbook({"Picks": SHEET}),
     "xlsx with notes": workbook({"Notes": [["Read me"]], "Picks": [["Top Reek"], [], *SHEET]}),
     "xlsx of text": workbook({"A": [[None, *map(comma, row)] for row in SHEET]}),
@@ -157,6 +180,29 @@ LINE_FILES = {
     "bln from excel": ("3;1;A\n0;0;\n10;5,5;\n20;0;\n2;1;C\n5;30;\n6;40;\n", ["A", "C"], None),
     "irap": ("0 0 7\n10 5.5 7\n20 0 7\n999 999 999\n5 30 8\n6 40 8\n999 999 999", ["", ""], [7, 8]),
     "gmt": ('# x\n> -L"A b" -Z7\n0 0\n10 5.5\n20 0\n> C -Z8\n5 30\n6 40\n', ["A b", "C"], [7, 8]),
+    "cps-3": (
+        'FFASCI 0 1 "LINES" 0 1e+10\nFFATTR 0 1\n'
+        "->A\n0 0 7\n10 5.5 7\n20 0 7\n->C\n5 30 8\n6 40 8\n",
+        ["A", "C"],
+        [7, 8],
+    ),
+    "null rows": ("x,y\n0,0\n10,5.5\n20,0\n-999.25,-999.25\n5,30\n6,40\n", ["", ""], None),
+    "bare null rows": (
+        "0 0 7\n10 5.5 7\n20 0 7\n-9999 -9999 -9999\n5 30 8\n6 40 8\n",
+        ["", ""],
+        [7, 8],
+    ),
+    "order": (
+        "fault,order,x,y\nA,3,20,0\nC,2,6,40\nA,1,0,0\nC,1,5,30\nA,2,10,5.5\n",
+        ["A", "C"],
+        None,
+    ),
+    "numbered order": (
+        "fault_id,vertex_id,x,y\n1,2,10,5.5\n2,2,6,40\n1,1,0,0\n2,1,5,30\n1,10,20,0\n",
+        ["1", "2"],
+        None,
+    ),
+    "order alone": ("seq,x,y\n1,0,0\n2,10,5.5\n3,20,0\n1,5,30\n2,6,40\n", ["", ""], None),
     "gmt with nan": ("0 0\n10 5.5\n20 0\nNaN NaN\n5 30\n6 40\n", ["", ""], None),
     "blank rows": ("0\t0\n10\t5,5\n20\t0\n\n5\t30\n6\t40\n", ["", ""], None),
     "levels": ("0,0,7\n10,5.5,7\n20,0,7\n5,30,8\n6,40,8\n", ["", ""], [7, 8]),
@@ -198,3 +244,31 @@ def saved(folder, content, name="data"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def gxf_text(values, sense=1, digits=0, header=""):
+    """Return a GXF grid of `values`, south row first, on 10 by 20 cells from (1000, 2000)."""
+    turned = {1: values, -1: values.T, -2: values[::-1], 2: values[::-1].T}
+    turned |= {3: values[::-1, ::-1], -3: values[::-1, ::-1].T, -4: values[:, ::-1]}
+    stored = turned.get(sense, values[:, ::-1].T)
+    steps = (10, 20) if stored.shape == values.shape else (20, 10)
+
+    def packed(number):
+        places = range(digits - 1, -1, -1)
+        return "".join(chr(37 + int(number) // 90**place % 90) for place in places)
+
+    def spelt(row):
+        if not digits:
+            return " ".join(str(-1e32 if np.isnan(value) else value) for value in row)
+        cells = ["!" * digits if np.isnan(value) else packed(2 * (value - 100)) for value in row]
+        runs = [(cell, len(list(run))) for cell, run in itertools.groupby(cells)]
+        return "".join('"' * digits + packed(n) + cell if n > 2 else cell * n for cell, n in runs)
+
+    keys = {"POINTS": stored.shape[1], "ROWS": len(stored), "SENSE": sense, "GTYPE": digits}
+    keys |= {"PTSEPARATION": steps[0], "RWSEPARATION": steps[1], "XORIGIN": 1000, "YORIGIN": 2000}
+    keys |= {"TRANSFORM": "0.5 100"} if digits else {"DUMMY": -1e32}
+    text = "A grid\n" + "".join(f"#{key}\n{value}\n" for key, value in keys.items()) + header
+    return text + "#GRID\n" + "".join(spelt(row.tolist()) + "\n" for row in stored)
+
+
+GXF_VALUES = np.array([[101, 102.5, 102.5, 102.5, 107], [np.nan] * 3 + [140, 150], [200] * 5])

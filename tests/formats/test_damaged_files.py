@@ -16,10 +16,28 @@ from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin.formats import text
 from faultgrid.faultgrid_plugin.formats.grids import FORMATS
 from faultgrid.faultgrid_plugin.formats.kinds import file_kind
-from format_files import CLEAN, LINE_FILES, SHEET, TABLES, irap_text, plane, saved, workbook
+from format_files import (
+    CLEAN,
+    GXF_VALUES,
+    LINE_FILES,
+    SHEET,
+    TABLES,
+    gxf_text,
+    irap_text,
+    plane,
+    saved,
+    workbook,
+)
 
 READERS = ("read_points", "read_faults", "read_grid")
 ROUNDS = int(os.environ.get("FAULTGRID_FUZZ_ROUNDS", "15"))
+MORE_TABLES = [
+    "Lat,Lon,Z\n58°22′10.25″N,1°53′W,7\n58 22 11,-1 53 2,8\n58:23:10,001:54:03W,9\n",
+    "Well  X     Y     KB   Z\nA     10.5  20.5  3.5  7\nB     11.5  22.5       8\n",
+    "well,unit,x,y,z\n"
+    + "".join(f"{n // 2},{'AB'[n % 2]},{n // 2},{n // 4},{n}\n" for n in range(12)),
+    "".join(f"{5000 + 25 * n} {9000 + n % 3 * 25} {n} {n % 3} 7.5\n" for n in range(9)),
+]
 SPLINTERS = [
     *b"0 -1 nan inf 1e308 -1e308 1e999 1e-320 999999999999".split(),
     *b'" , ; @ > # [ ] { } null . - \xff'.split(),
@@ -75,10 +93,11 @@ def check_reading(path):
 @pytest.mark.parametrize("family", ["tables", "lines", "grids"])
 def test_only_our_error_comes_out(tmp_path, family):
     rotated = irap_text(plane().values, angle=30)
+    gxf = [gxf_text(GXF_VALUES, -2, digits, "#ROTATION\n20\n") for digits in (0, 2)]
     samples = {
-        "tables": list(TABLES.values()),
+        "tables": [*TABLES.values(), *MORE_TABLES * 3],
         "lines": [content for content, *_ in LINE_FILES.values()] * 3,
-        "grids": [*(grid_file(tmp_path, name) for name in FORMATS), rotated] * 5,
+        "grids": [*(grid_file(tmp_path, name) for name in FORMATS), rotated, *gxf] * 5,
     }[family]
     rng = random.Random(family)
     for sample in samples * ROUNDS:
@@ -122,6 +141,8 @@ def oversized():
     yield f"@a, GRID, 5\n15, -99, , 4, 1\n{billion}, 9, 0, 1, 0, 1\n0, 0, 0\n@\n1 2 3\n"
     yield f"FSASCI 0 1 COMPUTED 0 1e30\nFSLIMI 0 1 0 1 0 1\nFSNROW {billion} 9\n1 2 3\n"
     yield f"ncols 9\nnrows {billion}\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n"
+    yield f"#POINTS\n{billion}\n#ROWS\n9\n#GTYPE\n1\n#GRID\n%%%\n"
+    yield '#POINTS\n2\n#ROWS\n2\n#GTYPE\n5\n#GRID\n"""""~~~~~%%%%%\n'
     yield f"{billion},1\n0,0\n1,1\n"
     yield '{"features":' + "[" * 100_000
     yield "1," * (text.MAX_LINE // 2 + text.BLOCK)

@@ -3,18 +3,21 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin import plugin
+from faultgrid.faultgrid_plugin.gui.example import add_example
 from faultgrid.faultgrid_plugin.gui.panel import Panel
 from plugin_helpers import line_layer, point_layer, read_raster, save_layer
-from qgis.core import QgsApplication, QgsGeometry, QgsVectorLayer
+from qgis.core import QgsApplication, QgsGeometry, QgsNullSymbolRenderer, QgsVectorLayer
 from qgis.gui import QgsFilterLineEdit, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QPoint, Qt
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QApplication, QMainWindow
 
 XY = np.random.default_rng(0).uniform(0, 1000, (400, 2))
@@ -178,6 +181,130 @@ def test_a_result_that_the_user_edits_is_theirs(user, tmp_path):
     user.run()
     assert user.result("Contours").featureCount() > 1
     assert QgsVectorLayer(edited).featureCount() == 1
+
+
+@pytest.fixture
+def tops(user):
+    """The panel, on a layer of two horizons that lie 100 apart."""
+    fields = {"unit": ["Brent"] * 400 + ["Dunlin"] * 400, "depth": np.r_[DEPTH, DEPTH + 100]}
+    layer = user.add(point_layer(np.r_[XY, XY], **fields), "tops")
+    user.fields["INPUT"].widget.setLayer(layer)
+    user.wait()
+    return layer
+
+
+@pytest.mark.parametrize("way", ["filter", "selector"])
+def test_each_selection_of_the_data_makes_its_own_map(user, tops, tmp_path, way):
+    user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    for unit in ("Brent", "Dunlin", "Brent"):
+        if way == "filter":
+            tops.setSubsetString(f"unit = '{unit}'")
+        else:
+            user.fields["HORIZON"].widget.setCurrentText(unit)
+        user.run()
+        assert user.status.summary.text() == "The map is ready."
+        for layer in user.project.mapLayersByName("Surface"):
+            layer.setName(unit)
+    corners = [read_raster(user.result(unit).source()).at(0, 0) for unit in ("Brent", "Dunlin")]
+    assert corners == pytest.approx([2000, 2100], abs=0.1)
+    assert len(list(tmp_path.glob("*.tif"))) == 2
+
+
+def test_horizons_are_offered_and_mixing_them_is_in_the_summary(user, tops):
+    horizon = user.fields["HORIZON"]
+    assert horizon.widget.isVisible() and '"unit"' in horizon.note.text()
+    assert [horizon.widget.itemText(n) for n in range(3)] == ["", "Brent", "Dunlin"]
+    user.run()
+    assert 'Field "unit" tells 2 horizons' in user.status.summary.text()
+    wide = point_layer(XY, **{"KB Elev": 0 * DEPTH, "Top A": DEPTH, "Top B": DEPTH + 7})
+    user.fields["INPUT"].widget.setLayer(user.add(wide, "wide"))
+    user.wait()
+    assert [horizon.widget.itemText(n) for n in range(3)] == ["", "Top A", "Top B"]
+    user.fields["INPUT"].widget.setLayer(user.picks)
+    user.wait()
+    assert not horizon.widget.isVisible()
+
+
+@pytest.mark.parametrize(("field", "doubted"), [("water_level", False), ("z", True)])
+def test_size_alone_does_not_make_depths(user, field, doubted):
+    user.fields["INPUT"].widget.setLayer(user.add(point_layer(XY, **{field: DEPTH}), "heads"))
+    user.wait()
+    assert not user.fields["DEPTHS"].value()
+    assert bool(user.fields["DEPTHS"].note.text()) == doubted
+
+
+@pytest.mark.parametrize("saved_first", [True, False])
+def test_edited_faults_are_saved_with_the_rest(user, tmp_path, saved_first):
+    user.fields["FAULTS"].widget.setLayer(None)
+    user.fields["DETECT"].widget.setChecked(True)
+    user.run()
+    found = user.result("Detected faults")
+    temporary = Path(found.source()).parent
+    found.startEditing()
+    found.changeGeometry(1, QgsGeometry.fromWkt(FAULT))
+    if saved_first:
+        found.commitChanges()
+    user.fields["DETECT"].widget.setChecked(False)
+    user.fields["FAULTS"].widget.setLayer(found)
+    user.run()
+    assert '"Detected faults" is in a temporary file' in user.status.summary.text()
+    user.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    user.run()
+    assert user.project.write(str(tmp_path / "map.qgs"))
+    assert saved_first or found.commitChanges()
+    user.project.clear()
+    shutil.rmtree(temporary, ignore_errors=True)
+    assert user.project.read(str(tmp_path / "map.qgs"))
+    assert user.result("Detected faults").getFeature(1).geometry().length() == 1200
+
+
+def test_the_example_is_saved_with_its_map(newcomer, tmp_path):
+    picks, faults = add_example()
+    newcomer.wait()
+    newcomer.fields["VALIDATE"].widget.setChecked(False)
+    newcomer.fields["FOLDER"].widget.setFilePath(str(tmp_path))
+    newcomer.run()
+    assert newcomer.status.summary.text() == "The map is ready."
+    assert all(str(tmp_path) in layer.source() for layer in (picks, faults))
+    assert picks.featureCount() == 660 and picks.crs() == faults.crs()
+
+
+def test_the_users_styles_survive_a_run(user):
+    user.fields["VALIDATE"].widget.setChecked(True)
+    user.type("FOLDS", "2")
+    user.run()
+
+    def items():
+        return user.result("Surface").renderer().shader().rasterShaderFunction().colorRampItemList()
+
+    function = user.result("Surface").renderer().shader().rasterShaderFunction()
+    ends = [items()[0].value, items()[-1].value]
+    function.setColorRampItemList([function.ColorRampItem(v, QColor("red")) for v in ends])
+    user.result("Contours").setLabelsEnabled(False)
+    user.result("Residuals").setRenderer(QgsNullSymbolRenderer())
+    user.picks.startEditing()
+    user.picks.changeAttributeValue(1, 1, 2500.0)
+    user.picks.commitChanges()
+    user.run()
+    assert [item.color.name() for item in items()] == ["#ff0000"] * 2
+    assert items()[-1].value == pytest.approx(user.surface().values.max())
+    assert not user.result("Contours").labelsEnabled()
+    assert user.result("Residuals").renderer().type() == "nullSymbol"
+
+    user.result("Surface").renderer().setClassificationMax(9000)
+    user.run()
+    assert user.result("Surface").renderer().classificationMax() == 9000
+
+
+def test_the_colours_turn_round_with_the_sense(user):
+    def first_colour():
+        user.run()
+        function = user.result("Surface").renderer().shader().rasterShaderFunction()
+        return function.colorRampItemList()[0].color.lightness()
+
+    shallow = first_colour()
+    user.fields["DEPTHS"].widget.setChecked(False)
+    assert first_colour() < shallow
 
 
 def test_cancel_keeps_the_last_map(user, qtbot):

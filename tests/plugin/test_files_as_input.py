@@ -92,7 +92,8 @@ def test_contours_and_a_boundary_from_bln_files(run, tmp_path):
     raster = run(
         "grid", INPUT=tmp_path / "c.bln", BOUNDARY=tmp_path / "b.bln", PIXEL_SIZE=10
     ).raster()
-    assert_allclose(raster.values, np.where(raster.x < 505, raster.y / 10, np.nan), atol=0.05)
+    inside = (raster.x > -9) & (raster.x < 505) & (raster.y < 400)
+    assert_allclose(raster.values, np.where(inside, raster.y / 10, np.nan), atol=0.05)
 
 
 @pytest.mark.parametrize(

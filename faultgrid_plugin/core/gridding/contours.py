@@ -11,6 +11,7 @@ from shapely.geometry import LineString
 from ..checks import as_numbers
 from ..errors import FaultGridError
 from ..geometry import as_geometries, paths_of, single_parts
+from ..places import place_text
 from .barriers import subdivide
 from .faults import Break, segments
 from .frame import Frame, as_pairs
@@ -96,5 +97,5 @@ def _crossing_levels(
     low, high, x, y = found[0]
     return [
         f"Contours of different levels cross in {len(found)} place(s) (first: {low:g} and "
-        f"{high:g} near {x:.8g}, {y:.8g}). The surface cannot meet both; check those lines."
+        f"{high:g} near {place_text(x, y)}). The surface cannot meet both; check those lines."
     ]

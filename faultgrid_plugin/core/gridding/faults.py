@@ -12,12 +12,13 @@ from shapely.ops import substring
 
 from ..checks import as_numbers
 from ..errors import FaultGridError
-from ..geometry import as_geometries, paths_of, segments_of, single_parts
+from ..geometry import as_areas, as_geometries, paths_of, segments_of, single_parts
+from ..places import place_text
 from ..raster import GridSpec
 from .barriers import Barriers, closest
 from .frame import Frame
 
-Kind = Literal["fault", "crease", "boundary"]
+Kind = Literal["fault", "crease", "boundary", "blank"]  # a blank is a boundary turned inside out
 
 
 @dataclass(frozen=True)
@@ -55,18 +56,19 @@ def read_breaks(
         )
     shapes: list[tuple[Kind, Any, float]] = [("fault", *pair) for pair in zip(faults, throws)]
     shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
-    shapes += [("boundary", shape, np.nan) for shape in as_geometries(boundary, "boundary")]
+    areas = as_areas(boundary, "the boundary")
+    shapes += [
+        ("blank" if blanks else "boundary", area, np.nan)
+        for area, blanks in zip(areas, areas.blanks_inside)
+    ]
     breaks: dict[tuple[str, bytes], Break] = {}
     numbers = count()
     for kind, shape, throw in shapes:
         for part in single_parts(shape):
-            paths = paths_of(part, "boundary shapes" if kind == "boundary" else kind + "s")
+            paths = paths_of(part, f"{kind} shapes")
             if not paths:
                 continue
-            closed = np.array_equal(paths[0][0, :2], paths[0][-1, :2])
-            if kind == "boundary" and not closed:
-                raise FaultGridError("The boundary holds an open line. Give it as polygons.")
-            polygon = kind == "boundary" or (kind == "fault" and part.geom_type == "Polygon")
+            polygon = kind != "crease" and part.geom_type == "Polygon"
             for group in [paths] if polygon else [[path] for path in paths]:
                 key = kind, min(group[0][:, :2].tobytes(), group[0][::-1, :2].tobytes())
                 if key not in breaks or np.isnan(breaks[key].throw):
@@ -152,6 +154,6 @@ def snap_ends(breaks: list[Break], frame: Frame, snap: float) -> tuple[list[Brea
     x, y = frame.spec.to_map(frame.to_cells(tips[missed]))[np.argmin(gaps[missed])]
     return snapped, [
         f"{len(missed)} fault end(s) stop just short of another fault, by up to "
-        f"{gaps[missed].max() * frame.unit:.3g} (the closest is at {x:.8g}, {y:.8g}). The surface "
-        "runs through those gaps; raise the snap distance to close them."
+        f"{gaps[missed].max() * frame.unit:.3g} (the closest is at {place_text(x, y)}). The "
+        "surface runs through those gaps; raise the snap distance to close them."
     ]

@@ -17,7 +17,7 @@ from ..threads import chunks
 from .faults import Break, read_breaks
 from .frame import Frame
 from .holes import fill_window
-from .layout import inside
+from .layout import within_boundary
 from .limits import as_limit
 from .settings import Settings
 from .survey import gather_breaks, near_faults, open_closed_faults
@@ -150,5 +150,5 @@ def plan_fill(
             ] = False
         wanted = wanted | (np.isfinite(values) & ~known)
     if mask is not None:
-        wanted = wanted & inside(frame, mask)
+        wanted = wanted & within_boundary(frame, mask)
     return known, wanted

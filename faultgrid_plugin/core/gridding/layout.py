@@ -47,8 +47,8 @@ def lay_out(
     cells = ~(cuts.x[:-1] | cuts.x[1:] | cuts.y[:, :-1] | cuts.y[:, 1:])
     gaps = inside(frame, [item for item in breaks if item.kind == "fault" and item.polygon])
     void = np.zeros(spec.shape, bool) if void is None else void
-    if boundary := [item for item in breaks if item.kind == "boundary"]:
-        void = void | ~inside(frame, boundary)
+    if any(item.kind in ("boundary", "blank") for item in breaks):
+        void = void | ~within_boundary(frame, breaks)
     cells &= ~cells_touching(gaps | void)
     cells, block, count = _blocks(cells)
     return Layout(
@@ -60,6 +60,14 @@ def inside(frame: Frame, polygons: list[Break]) -> np.ndarray:
     """Mark the nodes within any of the polygons."""
     rings = [[frame.spec.to_cells(path[:, :2]) for path in item.paths] for item in polygons]
     return nodes_inside(rings, frame.spec.shape)
+
+
+def within_boundary(frame: Frame, breaks: list[Break]) -> np.ndarray:
+    """Mark the nodes inside the boundary, if there is one, and outside every blank."""
+    kept, blanks = (
+        [item for item in breaks if item.kind == kind] for kind in ("boundary", "blank")
+    )
+    return (inside(frame, kept) if kept or not blanks else True) & ~inside(frame, blanks)
 
 
 def is_compact(item: Break) -> bool:

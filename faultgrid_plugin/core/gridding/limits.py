@@ -14,6 +14,7 @@ import numpy as np
 
 from ..checks import as_numbers
 from ..errors import FaultGridError
+from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec
 from ..threads import chunks
@@ -122,8 +123,8 @@ def limit_arrays(lower: Any, upper: Any, spec: GridSpec) -> tuple[np.ndarray, np
         row, column = np.unravel_index(np.argmax(crossed), spec.shape)
         raise FaultGridError(
             f"The lower limit ({arrays[0][row, column]:g}) is above the upper limit "
-            f"({arrays[1][row, column]:g}) at {spec.x[column]:.8g}, {spec.y[row]:.8g}. The lower "
-            "limit is the smaller number, for depths too; swap them or change one."
+            f"({arrays[1][row, column]:g}) at {place_text(spec.x[column], spec.y[row])}. The "
+            "lower limit is the smaller number, for depths too; swap them or change one."
         )
     return arrays[0], arrays[1]
 
@@ -154,7 +155,7 @@ def check_within(
             first = beyond[0]
             x, y = spec.to_map(cells[first])
             raise FaultGridError(
-                f"{len(beyond)} value(s) lie {words} limit (first: {z[first]:g} at {x:.8g}, "
-                f"{y:.8g}, where the limit is {there[first]:g}). Move the limit or correct "
-                "the data."
+                f"{len(beyond)} value(s) lie {words} limit (first: {z[first]:g} at "
+                f"{place_text(x, y)}, where the limit is {there[first]:g}). Move the limit or "
+                "correct the data."
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..places import place_text
 from ..progress import Progress
 from ..raster import Grid, GridSpec
 from ..threads import chunks, each
@@ -56,7 +57,7 @@ def grid_of(
 def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
     """Drop the points that found no node, and warn if the rest span no area."""
     place = "between faults closer together than a pixel"
-    if any(item.kind == "boundary" for item in survey.breaks):
+    if any(item.kind in ("boundary", "blank") for item in survey.breaks):
         place = "outside the boundary, or " + place
     survey, home = survey.without(home == -1, "lie " + place), home[home != -1]
     sample = survey.xy[:: len(survey.z) // 10_000 + 1]
@@ -87,7 +88,7 @@ def empty_blocks(surface: Surface, spec: GridSpec, blanked: bool) -> tuple[int, 
     fate = "were left as NoData" if blanked else "were filled from the blocks around them"
     return count, [
         f"{count} fault block(s) hold no data and {fate} (the largest includes "
-        f"{whole.x[column]:.8g}, {whole.y[row]:.8g}). Add a point there, or a known throw."
+        f"{place_text(whole.x[column], whole.y[row])}). Add a point there, or a known throw."
     ]
 
 

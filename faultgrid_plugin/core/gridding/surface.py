@@ -81,7 +81,8 @@ def surface_from_points(
     if not used.any() and guide is None:
         raise FaultGridError(
             "No point can be used: all lie outside the boundary, or between faults closer "
-            "together than a pixel. Check the boundary, or use a smaller pixel size."
+            "together than a pixel. Check the boundary (in a BLN file, a flag of 1 blanks the "
+            "inside), or use a smaller pixel size."
         )
     cells, z = (cells, survey.z) if used.all() else (cells[used], survey.z[used])
     sites = reduce_to_sites(layout, home[used], cells, z).joined(halo, survey.halo[:, 2])

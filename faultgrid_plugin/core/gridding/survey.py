@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import as_amount, as_points
 from ..errors import FaultGridError
+from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec
 from ..threads import chunks, each
@@ -71,7 +72,7 @@ class Survey:
             raise FaultGridError(f"All {count} point(s) {reason}, so there is nothing to grid.")
         first = int(np.argmax(dropped))
         x, y = self.xy[first]
-        warning = f"{count} point(s) {reason}, and were skipped (first: {x:.8g}, {y:.8g})."
+        warning = f"{count} point(s) {reason}, and were skipped (first: {place_text(x, y)})."
         xy, z = self.xy[~dropped], self.z[~dropped]
         return Survey(xy, z, self.breaks, self.skipped + count, (*self.warnings, warning))
 

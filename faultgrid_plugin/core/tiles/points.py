@@ -122,7 +122,7 @@ def _tiles(
         survey, wanted, area, plan.factor, settings, limits, progress.part(0.01, share)
     )
     # Points that only the coarse grid loses still reach their tiles.
-    exact = plan.factor == 1 or any(item.kind == "boundary" for item in survey.breaks)
+    exact = plan.factor == 1 or any(item.kind in ("boundary", "blank") for item in survey.breaks)
     account = account_for(survey, home if exact else np.zeros_like(home))[0]
     empty, notes = empty_blocks(coarse, spec, settings.blank_empty_blocks)
     warnings = (*account.warnings, *notes, *convergence_warning(coarse))

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 from ...core.progress import Progress
 from ...core.raster import Grid
+from ..nulls import blanked
 from . import nodes
 
 
@@ -19,13 +20,13 @@ def read(stream: BinaryIO, progress: Progress) -> Grid:
     for key in ("FSLIMI", "FSNROW"):
         if key not in header:
             raise nodes.damaged(f"Its header has no {key} line.")
-    west, east, south, north = nodes.header_numbers(header["FSLIMI"], 4)
-    rows, columns = nodes.header_numbers(header["FSNROW"], 2)
-    null = nodes.header_numbers(header["FSASCI"][-1:], 1)[0] if "FSASCI" in header else None
+    west, east, south, north = text.header_numbers(header["FSLIMI"], 4)
+    rows, columns = text.header_numbers(header["FSNROW"], 2)
+    null = text.header_numbers(header["FSASCI"][-1:], 1)[0] if "FSASCI" in header else None
     shape = nodes.checked_shape(stream, rows, columns, 2)
-    values = nodes.blanked(text.values(shape[0] * shape[1]).reshape(shape[::-1]).T, null)
+    values = blanked(text.values(shape[0] * shape[1]).reshape(shape[::-1]).T, null)
     if 1 in shape and "FSXINC" in header:
-        dx, dy = nodes.header_numbers(header["FSXINC"], 2)
+        dx, dy = text.header_numbers(header["FSXINC"], 2)
         return nodes.from_corner(values, west, north, dx, -dy)
     # The limits give the spacing with more digits than FSXINC does.
     return nodes.from_limits(values, west, east, north, south)

@@ -6,6 +6,8 @@ from typing import BinaryIO
 
 from ...core.progress import Progress
 from ...core.raster import Grid
+from ..nulls import blanked
+from ..numerals import NO_VALUE
 from . import nodes
 
 _KEYS = ("ncols", "nrows", "xll", "yll", "cellsize", "dx", "dy", "nodata")
@@ -17,8 +19,8 @@ def read(stream: BinaryIO, progress: Progress) -> Grid:
     header = {}
     while text.peek().lower().startswith(_KEYS):
         key, *words = text.line().lower().split()
-        if words != ["nan"]:
-            header[key] = nodes.header_numbers(words, 1)[0]
+        if not NO_VALUE.fullmatch("".join(words)):
+            header[key] = text.header_numbers(words, 1)[0]
     try:
         dx, dy = (header.get(key) or header["cellsize"] for key in ("dx", "dy"))
         x, y = (
@@ -31,7 +33,7 @@ def read(stream: BinaryIO, progress: Progress) -> Grid:
     except KeyError as missing:
         raise nodes.damaged(f"Its header has no {missing.args[0]}.") from None
     values = text.values(shape[0] * shape[1]).reshape(shape)
-    return nodes.from_corner(nodes.blanked(values, header.get("nodata_value"))[::-1], x, y, dx, dy)
+    return nodes.from_corner(blanked(values, header.get("nodata_value"))[::-1], x, y, dx, dy)
 
 
 def write(stream: BinaryIO, grid: Grid, progress: Progress) -> None:

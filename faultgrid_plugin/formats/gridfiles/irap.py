@@ -10,6 +10,7 @@ import numpy as np
 from ...core.errors import FaultGridError
 from ...core.progress import Progress
 from ...core.raster import Grid
+from ..nulls import BLANK_FROM, blanked
 from . import nodes
 from .rotated import north_up
 
@@ -24,7 +25,7 @@ def read_text(stream: BinaryIO, progress: Progress) -> Grid:
     text = nodes.TextGrid(stream, progress.part(0, 0.8))
     _, rows, dx, dy, x, _, y, _, columns, angle = text.numbers(19)[:10]
     shape = nodes.checked_shape(stream, rows, columns, 2)
-    values = nodes.blanked(text.values(shape[0] * shape[1]).reshape(shape))
+    values = blanked(text.values(shape[0] * shape[1]).reshape(shape))
     values[values >= _TEXT_NULL] = np.nan
     return north_up(values, (x, y), (dx, dy), angle, progress.part(0.8, 1))
 
@@ -33,7 +34,8 @@ def read_binary(stream: BinaryIO, progress: Progress) -> Grid:
     """Read an Irap binary grid, whose records may be of any length."""
     header = nodes.unpack(stream, _HEADER)
     rows, x, _, y, _, dx, dy, _, _, columns, angle = header[2:13]
-    nodes.header_numbers([str(number) for number in (x, y, dx, dy, angle)], 5)
+    if not np.isfinite([x, y, dx, dy, angle]).all():
+        raise nodes.damaged("Its header does not place it with finite numbers.")
     shape = nodes.checked_shape(stream, rows, columns, 4)
     raw, size = bytearray(), 4 * rows * columns
     while len(raw) < size:
@@ -46,7 +48,7 @@ def read_binary(stream: BinaryIO, progress: Progress) -> Grid:
             raise nodes.damaged("One of its records has no end.")
     with np.errstate(invalid="ignore"):
         values = np.frombuffer(raw, ">f4").reshape(shape).astype(float)
-    values = nodes.blanked(values, _TEXT_NULL)
+    values = blanked(values, _TEXT_NULL)
     return north_up(values, (x, y), (dx, dy), angle, progress.part(0.5, 1))
 
 
@@ -81,7 +83,7 @@ def write_binary(stream: BinaryIO, grid: Grid, progress: Progress) -> str | None
         f"Irap binary stores positions in single precision, which moves this grid by {shift:.2g} "
         "of a pixel. Use Irap text to keep them exactly."
     )
-    if shift >= 0.5 or max(abs(east), abs(north)) > nodes.BLANK_FROM:
+    if shift >= 0.5 or max(abs(east), abs(north)) > BLANK_FROM:
         raise FaultGridError(cause)
     first = (32, _ID, spec.rows, west, east, south, north, spec.dx, spec.dy, 32)
     stream.write(

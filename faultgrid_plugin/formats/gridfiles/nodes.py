@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,13 +14,21 @@ from ...core.errors import FaultGridError
 from ...core.progress import Progress
 from ...core.raster import Grid, GridSpec
 from ...core.sizing import machine_memory
-from ..numerals import looks_cut
+from ..numerals import (
+    NO_VALUE,
+    column_marks,
+    decimal_mark,
+    grouped_like,
+    looks_cut,
+    parse_numbers,
+    unclear_mark,
+)
 from ..text import COMMENT_MARKS, blocks, file_size, quoted, split_lines
 
-BLANK_FROM = 1e29  # every program's large blank (1e30, 1.70141e38, -3.4e38) lies beyond this
 NUMBER = "%#.12g"  # always has a point, which Fortran readers need; at most 19 characters
 _BYTES_PER_NODE = 32  # the values as doubles, and the copies that orienting and writing make
 _MAX_HEADER = 1000  # lines
+_SAMPLE = 2000  # numbers that decide the decimal mark
 
 
 def damaged(cause: str) -> FaultGridError:
@@ -55,17 +63,6 @@ def checked_shape(stream: BinaryIO, rows: float, columns: float, each: int) -> t
     return int(rows), int(columns)
 
 
-def header_numbers(words: Sequence[str], count: int) -> list[float]:
-    """Return the first `count` words of a header as finite numbers."""
-    try:
-        numbers = [_number(word) for word in words[:count]]
-    except ValueError:
-        numbers = []
-    if len(numbers) < count or not all(map(math.isfinite, numbers)):
-        raise damaged(f"Its header has {quoted(' '.join(words[:count]))} for {count} numbers.")
-    return numbers
-
-
 def unpack(stream: BinaryIO, layout: str) -> tuple[Any, ...]:
     """Read the next fields of a binary header."""
     raw = stream.read(struct.calcsize(layout))
@@ -87,18 +84,22 @@ def binary_values(stream: BinaryIO, dtype: str, shape: tuple[int, int]) -> np.nd
 class TextGrid:
     """A text grid, read as header lines and then as one stream of values."""
 
-    def __init__(self, stream: BinaryIO, progress: Progress) -> None:
+    def __init__(
+        self, stream: BinaryIO, progress: Progress, comments: tuple[str, ...] = COMMENT_MARKS
+    ) -> None:
         self._blocks = blocks(stream, progress)
+        self._comments = comments
         opening = next(self._blocks, "")
         self._lines = split_lines(opening)
         self._end = "\n" if opening.endswith("\n") else ""
         self._at = 0
+        self._decimal = decimal_mark(self._words(self._lines))
 
     def peek(self) -> str:
         """Return the next line that is not blank or a comment, and leave it unread."""
         while self._at < min(len(self._lines), _MAX_HEADER):
             line = self._lines[self._at].strip()
-            if line and not line.startswith(COMMENT_MARKS):
+            if line and not line.startswith(self._comments):
                 return line
             self._at += 1
         raise damaged("It has no values after its header.")
@@ -109,6 +110,13 @@ class TextGrid:
         self._at += 1
         return line
 
+    def header_numbers(self, words: Sequence[str], count: int) -> list[float]:
+        """Return the first `count` of a header's words as finite numbers."""
+        numbers = parse_numbers([word.rstrip(",") for word in words[:count]], "", self._decimal)
+        if len(numbers) < count or np.isnan(numbers).any():
+            raise damaged(f"Its header has {quoted(' '.join(words[:count]))} for {count} numbers.")
+        return list(numbers.tolist())
+
     def numbers(self, count: int) -> list[float]:
         """Read numbers of the header, however they are spread over lines."""
         words: list[str] = []
@@ -116,16 +124,21 @@ class TextGrid:
             words += self.line().split()
         self._at -= 1
         self._lines[self._at] = " ".join(words[count:])
-        return header_numbers(words, count)
+        return self.header_numbers(words, count)
+
+    def rest(self) -> Iterator[str]:
+        """Yield what follows the header, in pieces that end at line ends."""
+        return chain(["\n".join(self._lines[self._at :]) + self._end], self._blocks)
 
     def values(self, count: int, split: Callable[[str], list[str]] = str.split) -> np.ndarray:
         """Read the rest of the file, which must be exactly `count` values."""
+        halves = self._lines[: self._at], self._lines[self._at :]
+        decimal = column_marks([self._words(lines) for lines in halves], None)[1]
         values, filled, line = np.empty(count), 0, self._at + 1
-        for block in chain(["\n".join(self._lines[self._at :]) + self._end], self._blocks):
-            try:
-                found = np.array(block.split(), float)
-            except ValueError:
-                found = np.fromiter(_careful_values(block, line, split), float)
+        for block in self.rest():
+            found = _plain_values(block) if decimal in (".", None) else None
+            if found is None:
+                found = _careful_values(block, line, split, decimal)
             if filled + len(found) > count:
                 raise damaged(f"It has more than the {count:,} values that its header gives.")
             values[filled : filled + len(found)] = found
@@ -134,30 +147,36 @@ class TextGrid:
             raise damaged(f"It has {filled:,} of the {count:,} values that its header gives.")
         if not block[-1:].isspace() and looks_cut(block[-2000:].split()):
             raise damaged("It ends within its last value.")
+        if self._decimal is None and len(doubtful := grouped_like(values)):
+            raise unclear_mark("", f"{values[doubtful[0]]:.3f}")
         return values
 
-
-def _careful_values(block: str, first: int, split: Callable[[str], list[str]]) -> Iterator[float]:
-    for number, line in enumerate(split_lines(block), first):
-        if not line.lstrip().startswith(("!", "#")):
-            for word in split(line):
-                try:
-                    yield _number(word)
-                except ValueError:
-                    raise damaged(f"Line {number} has {quoted(word)} for a number.") from None
+    def _words(self, lines: Sequence[str]) -> list[str]:
+        rows = (line.split() for line in lines if not line.lstrip().startswith(self._comments))
+        return [word.rstrip(",") for word in islice(chain.from_iterable(rows), _SAMPLE)]
 
 
-def _number(word: str) -> float:
-    """Read Fortran's 1.0D+03 and a decimal comma too."""
-    return float(word.rstrip(",").replace(",", ".").lower().replace("d", "e"))
+def _plain_values(block: str) -> np.ndarray | None:
+    try:
+        return np.array(block.split(), float)
+    except ValueError:
+        return None
 
 
-def blanked(values: np.ndarray, null: float | None = None) -> np.ndarray:
-    """Set blanks to NaN, in place. A header may round its null otherwise than the values do."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        values[np.abs(values) >= BLANK_FROM] = np.nan
-        if null is not None:
-            values[np.abs(values - null) <= 1e-7 * abs(null)] = np.nan
+def _careful_values(
+    block: str, first: int, split: Callable[[str], list[str]], decimal: str | None
+) -> np.ndarray:
+    """Read numbers as tables do, with NaN for the words that stand for none."""
+    found = [
+        (number, word.rstrip(","))
+        for number, line in enumerate(split_lines(block), first)
+        if not line.lstrip().startswith(("!", "#"))
+        for word in split(line)
+    ]
+    values = parse_numbers([word for _, word in found], "", decimal)
+    for number, word in (found[i] for i in np.flatnonzero(np.isnan(values)).tolist()):
+        if not (word and (NO_VALUE.fullmatch(word) or word.lower().lstrip("+-") == "inf")):
+            raise damaged(f"Line {number} has {quoted(word)} for a number.")
     return values
 
 

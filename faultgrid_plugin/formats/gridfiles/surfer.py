@@ -8,6 +8,7 @@ from typing import BinaryIO
 from ...core.errors import FaultGridError
 from ...core.progress import Progress
 from ...core.raster import Grid
+from ..nulls import blanked
 from ..text import file_size
 from . import nodes
 
@@ -25,14 +26,14 @@ def read_text(stream: BinaryIO, progress: Progress) -> Grid:
     columns, rows, *limits = text.numbers(8)[:6]
     shape = nodes.checked_shape(stream, rows, columns, 2)
     values = text.values(shape[0] * shape[1]).reshape(shape)
-    return nodes.from_limits(nodes.blanked(values), *limits)
+    return nodes.from_limits(blanked(values), *limits)
 
 
 def read_6(stream: BinaryIO, progress: Progress) -> Grid:
     """Read a Surfer 6 binary grid."""
     _, columns, rows, *limits = nodes.unpack(stream, _HEADER_6)[:7]
     values = nodes.binary_values(stream, "<f4", nodes.checked_shape(stream, rows, columns, 4))
-    return nodes.from_limits(nodes.blanked(values), *limits)
+    return nodes.from_limits(blanked(values), *limits)
 
 
 def read_7(stream: BinaryIO, progress: Progress) -> Grid:
@@ -46,7 +47,7 @@ def read_7(stream: BinaryIO, progress: Progress) -> Grid:
         elif tag == b"DATA" and header:
             rows, columns, x, y, dx, dy, _, _, _, null = header  # Surfer ignores its rotation
             shape = nodes.checked_shape(stream, rows, columns, 8)
-            values = nodes.blanked(nodes.binary_values(stream, "<f8", shape), null)
+            values = blanked(nodes.binary_values(stream, "<f8", shape), null)
             return nodes.from_corner(values, x, y, dx, dy)
         stream.seek(end)
     raise nodes.damaged("It has no section of values.")

@@ -1,12 +1,16 @@
-"""ZMAP+ grids: columns from the west, each from the north. The limits are the outer nodes."""
+"""ZMAP+ grids: columns from the west, each from the north. Limits are the outer nodes."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import BinaryIO
 
 from ...core.progress import Progress
 from ...core.raster import Grid
+from ..nulls import blanked
+from ..numerals import parse_numbers
+from ..text import head
 from . import nodes
 
 _WIDTH, _PER_LINE = 20, 4  # an 80-column card
@@ -14,15 +18,14 @@ _WIDTH, _PER_LINE = 20, 4  # an 80-column card
 
 def read(stream: BinaryIO, progress: Progress) -> Grid:
     """Read a ZMAP+ grid."""
+    by_gdal = "! Created by GDAL" in head(stream, 4096)
     text = nodes.TextGrid(stream, progress)
     text.line()
     fields: list[str] = []
     while not (line := text.line()).startswith("@"):
         fields += [field.strip() for field in line.removesuffix(",").split(",")]
-    width, rows, columns, west, east, south, north = nodes.header_numbers(
-        fields[:1] + fields[5:], 7
-    )
-    null = fields[1] or fields[2]
+    width, rows, columns, west, east, south, north = text.header_numbers(fields[:1] + fields[5:], 7)
+    null = float(parse_numbers([fields[1] or fields[2]], decimal=".")[0])  # NaN for a word
     while text.peek().startswith("+") and not text.peek()[1:2].isdigit():  # RMS's remark
         text.line()
     implied = _implied_decimals(text.peek(), int(width), fields[3])
@@ -36,11 +39,14 @@ def read(stream: BinaryIO, progress: Progress) -> Grid:
 
     shape = nodes.checked_shape(stream, rows, columns, 2)
     values = text.values(shape[0] * shape[1], split).reshape(shape[::-1]).T
-    values = nodes.blanked(values, _null(null))
+    values = blanked(values, null)
     notes: tuple[str, ...] = ()
     if implied and not (values % 1 > 0).any():
-        values = nodes.blanked(values / 10.0**implied, _null(null))
+        values = blanked(values / 10.0**implied, null)
         notes = (f"The values have no decimal point: the header's {implied} places were applied.",)
+    if by_gdal:
+        west, east = _gdal_limits(west, east, shape[1])
+        south, north = _gdal_limits(south, north, shape[0])
     return replace(nodes.from_limits(values, west, east, north, south), warnings=notes)
 
 
@@ -58,11 +64,19 @@ def write(stream: BinaryIO, grid: Grid, progress: Progress) -> None:
     nodes.write_text(stream, header, grid.values.T, null, _PER_LINE, progress, f"%#{_WIDTH}.12g")
 
 
-def _null(text: str) -> float | None:
-    try:
-        return float(text.lower().replace("d", "e"))
-    except ValueError:  # none, or a word that `read` has already turned into NaN
-        return None
+def _gdal_limits(low: float, high: float, count: int) -> tuple[float, float]:
+    """Return the outer nodes between limits that GDAL wrote.
+
+    They are pixel edges, unless it was told otherwise, which only a round spacing shows.
+    """
+
+    def is_round(step: float) -> bool:
+        return math.isclose(step, float(f"{step:.3g}"), rel_tol=1e-6)
+
+    step = (high - low) / count
+    if count > 1 and is_round((high - low) / (count - 1)) and not is_round(step):
+        return low, high
+    return low + step / 2, high - step / 2
 
 
 def _implied_decimals(line: str, width: int, places: str) -> int:
