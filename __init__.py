@@ -25,10 +25,10 @@ _HOMES = {
     "contour_grid": "core.maps.contour",
     "measure_throw": "core.maps.throw",
     "cross_validate": "core.maps.validate",
-    "read_points": "formats.points",
-    "read_faults": "formats.lines",
-    "read_grid": "formats.grids",
-    "write_grid": "formats.grids",
+    "read_points": "formats.tables.points",
+    "read_faults": "formats.lines.files",
+    "read_grid": "formats.grids.files",
+    "write_grid": "formats.grids.files",
 }
 __all__ = sorted(_HOMES)
 

@@ -8,14 +8,14 @@ from qgis.core import QgsProcessingParameterRasterDestination
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.detection.allasia import preview_surface
-from .shared import detection
 from .shared import parameters as declare
 from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.parameters import FAULTS, OUTPUT
-from .shared.raster_output import write_raster
-from .shared.shapes import read_shapes
+from .shared.read.shapes import read_shapes
+from .shared.steps import detection
 from .shared.text import tr
+from .shared.write.rasters import write_raster
 
 PREVIEW = "PREVIEW"
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from .shared import detection
-from .shared.gridding import grid_parameters, read_grid_inputs, write_surface
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.solving import solver_outputs
+from .shared.steps import detection
+from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.solving import solver_outputs
 from .shared.text import tr
 
 OUTPUT_FAULTS = "OUTPUT_FAULTS"

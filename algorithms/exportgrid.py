@@ -18,18 +18,18 @@ from qgis.core import (
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.raster import GridSpec
-from ..faultgrid_plugin.formats.degrees import could_be_degrees
-from ..faultgrid_plugin.formats.grids import FORMATS, format_for
+from ..faultgrid_plugin.formats.grids.files import FORMATS, format_for
+from ..faultgrid_plugin.formats.tables.degrees import could_be_degrees
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.crs import chosen_crs
 from .shared.frame import Frame, Lattice
 from .shared.job import Job
 from .shared.parameters import CRS, INPUT, OUTPUT
-from .shared.raster_output import write_industry_grid
-from .shared.rasters import Raster, open_raster
-from .shared.resampling import Resampled
+from .shared.read.rasters import Raster, open_raster
+from .shared.read.resampling import Resampled
 from .shared.text import tr
+from .shared.write.rasters import write_industry_grid
 
 FORMAT = "FORMAT"
 _BAND = 64  # rows resampled between reports of progress

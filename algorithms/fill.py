@@ -10,15 +10,15 @@ from ..faultgrid_plugin.core.raster import Grid
 from ..faultgrid_plugin.core.tiles.fill import fill_tiles
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.earlier import Replaces
-from .shared.gridding import SNAP_DISTANCE, TENSION, snap_distance
 from .shared.job import Job
-from .shared.limits import read_limits
 from .shared.parameters import FAULT_BUFFER, FAULTS, INPUT, OUTPUT, TOLERANCE
-from .shared.rasters import open_raster
-from .shared.shapes import read_polygons, read_shapes
-from .shared.solving import solve_and_write, solver_outputs
+from .shared.read.limits import read_limits
+from .shared.read.rasters import open_raster
+from .shared.read.shapes import read_polygons, read_shapes
+from .shared.steps.gridding import SNAP_DISTANCE, TENSION, snap_distance
+from .shared.steps.solving import solve_and_write, solver_outputs
 from .shared.text import tr
+from .shared.write.earlier import Replaces
 
 INNER_ONLY = "INNER_ONLY"
 MASK = "MASK"

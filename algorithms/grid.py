@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.gridding import grid_parameters, read_grid_inputs, write_surface
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.solving import solver_outputs
+from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.solving import solver_outputs
 from .shared.text import tr
 
 

@@ -9,19 +9,19 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessing
 from shapely.geometry import LineString, MultiLineString
 
-from ..faultgrid_plugin.core.geometry import curves_of, flattened, heights_of, single_parts
-from ..faultgrid_plugin.formats.lines import read_lines, with_known_z
+from ..faultgrid_plugin.core.geometry.shapes import curves_of, flattened, heights_of, single_parts
+from ..faultgrid_plugin.formats.lines.files import read_lines, with_known_z
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.earlier import Replaces
-from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
+from .shared.crs import file_and_crs, imported_crs, input_path, refuse_layer_file
 from .shared.frame import Frame, real_crs
 from .shared.geometry import bounds_of
 from .shared.job import Job
 from .shared.parameters import NULL_VALUE, OUTPUT
 from .shared.sidecars import crs_beside
 from .shared.text import tr
-from .shared.vector_output import write_shapes
+from .shared.write.earlier import Replaces
+from .shared.write.vectors import write_shapes
 
 CLOSED = "CLOSED"
 _URN = r"^urn:ogc:def:crs:(\w+):[\d.]*:"

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 from osgeo import gdal
 
-from ..faultgrid_plugin.formats.grids import load_grid
+from ..faultgrid_plugin.formats.grids.files import load_grid
 from ..faultgrid_plugin.formats.kinds import file_kind
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.exchange import file_and_crs, input_path
+from .shared.crs import file_and_crs, input_path
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.raster_output import write_raster
-from .shared.rasters import open_raster
-from .shared.sources import driver_of
+from .shared.read.rasters import open_raster
+from .shared.read.sources import driver_of
 from .shared.text import tr
+from .shared.write.rasters import write_raster
 
 
 class ImportGridAlgorithm(Algorithm):

@@ -7,23 +7,23 @@ from typing import Any, ClassVar
 import numpy as np
 from qgis.core import QgsProcessingParameterString
 
-from ..faultgrid_plugin.formats import points as steps
-from ..faultgrid_plugin.formats.columns import UnclearFieldError
-from ..faultgrid_plugin.formats.strays import strays
-from ..faultgrid_plugin.formats.table import read_table
+from ..faultgrid_plugin.formats.tables import points as steps
+from ..faultgrid_plugin.formats.tables.columns import UnclearFieldError
+from ..faultgrid_plugin.formats.tables.strays import strays
+from ..faultgrid_plugin.formats.tables.table import read_table
 from ..faultgrid_plugin.formats.text import encoding_notes, reading
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.earlier import Replaces
-from .shared.exchange import file_and_crs, imported_crs, input_path, refuse_layer_file
+from .shared.crs import file_and_crs, imported_crs, input_path, refuse_layer_file
 from .shared.frame import Frame
 from .shared.geometry import bounds_of
 from .shared.job import Job
 from .shared.parameters import OUTPUT, X_FIELD, Y_FIELD, Z_FIELD
-from .shared.points import wanted_of
+from .shared.read.points import wanted_of
 from .shared.sidecars import crs_beside
 from .shared.text import tr
-from .shared.vector_output import write_points
+from .shared.write.earlier import Replaces
+from .shared.write.vectors import write_points
 
 SHEET = "SHEET"
 

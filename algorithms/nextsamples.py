@@ -8,12 +8,12 @@ import numpy as np
 
 from ..faultgrid_plugin.core.detection.adaptive import MAX_COUNT, as_count, plan_samples
 from ..faultgrid_plugin.core.detection.detect import detect_faults
-from .shared import detection
 from .shared import parameters as declare
 from .shared.job import Job
 from .shared.parameters import OUTPUT
+from .shared.steps import detection
 from .shared.text import tr
-from .shared.vector_output import write_points
+from .shared.write.vectors import write_points
 
 COUNT = "COUNT"
 

@@ -16,7 +16,7 @@ from .importgrid import ImportGridAlgorithm
 from .importpoints import ImportPointsAlgorithm
 from .nextsamples import NextSamplesAlgorithm
 from .shared.base import ICON
-from .shared.raster_output import MORE_EXTENSIONS
+from .shared.write.rasters import MORE_EXTENSIONS
 from .shepard import ShepardAlgorithm
 from .throw import ThrowAlgorithm
 from .validate import ValidateAlgorithm

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..faultgrid_plugin.core import sizing
-from ..faultgrid_plugin.core.shepard.contours import contour_points, crossing_warnings
+from ..faultgrid_plugin.core.contours import contour_points, crossing_warnings
 from ..faultgrid_plugin.core.shepard.surface import (
     MAX_NEIGHBOURS,
     METHODS,
@@ -18,12 +18,12 @@ from ..faultgrid_plugin.core.shepard.thinning import one_a_pixel
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
-from .shared.lattice import read_lattice
 from .shared.parameters import CREASES, FAULTS, OUTPUT
-from .shared.points import read_points
-from .shared.raster_output import write_raster
-from .shared.shapes import read_shapes
+from .shared.read.lattice import read_lattice
+from .shared.read.points import read_points
+from .shared.read.shapes import read_shapes
 from .shared.text import tr
+from .shared.write.rasters import write_raster
 
 METHOD = "METHOD"
 NEIGHBOURS = "NEIGHBOURS"

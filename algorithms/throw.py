@@ -9,13 +9,13 @@ import numpy as np
 from ..faultgrid_plugin.core.maps.throw import measure_throw
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.gridding import SNAP_DISTANCE
 from .shared.job import Job
-from .shared.map_inputs import naming_field, read_fault_layers, surface, surface_options
 from .shared.parameters import OUTPUT
-from .shared.rasters import open_raster
+from .shared.read.rasters import open_raster
+from .shared.steps.gridding import SNAP_DISTANCE
+from .shared.steps.maps import naming_field, read_fault_layers, surface, surface_options
 from .shared.text import tr
-from .shared.vector_output import write_shapes
+from .shared.write.vectors import write_shapes
 
 LENGTH = "LENGTH"
 

@@ -11,15 +11,15 @@ from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.maps.validate import Validation, cross_validate
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.gridding import GridInputs, grid_parameters, read_grid_inputs
 from .shared.job import Job
-from .shared.map_inputs import MORE_FAULTS, more_faults, naming_field
 from .shared.parameters import OUTPUT
-from .shared.points import Points
-from .shared.shapes import read_shapes
-from .shared.staging import cannot_write
+from .shared.read.points import Points
+from .shared.read.shapes import read_shapes
+from .shared.steps.gridding import GridInputs, grid_parameters, read_grid_inputs
+from .shared.steps.maps import MORE_FAULTS, more_faults, naming_field
 from .shared.text import tr
-from .shared.vector_output import write_points
+from .shared.write.staging import cannot_write
+from .shared.write.vectors import write_points
 
 FOLDS = "FOLDS"
 NAME_FIELD = "NAME_FIELD"

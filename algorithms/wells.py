@@ -16,17 +16,17 @@ from ..faultgrid_plugin.core.wells.holdout import leave_wells_out
 from ..faultgrid_plugin.core.wells.volume import METHODS, WellVolume, interpolate_wells
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.earlier import Replaces
 from .shared.frame import Lattice
 from .shared.job import Job
-from .shared.lattice import read_lattice
 from .shared.parameters import EXTENT, OUTPUT, PIXEL_SIZE
-from .shared.raster_output import write_bands, write_raster
-from .shared.rasters import open_raster
-from .shared.resampling import Resampled
-from .shared.solving import CONVERGED, ITERATIONS, solver_outputs
+from .shared.read.lattice import read_lattice
+from .shared.read.rasters import open_raster
+from .shared.read.resampling import Resampled
+from .shared.read.well_logs import WellLogs, log_parameters, read_logs
+from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
 from .shared.text import tr
-from .shared.well_logs import WellLogs, log_parameters, read_logs
+from .shared.write.earlier import Replaces
+from .shared.write.rasters import write_bands, write_raster
 
 DEPTH_MIN = "DEPTH_MIN"
 DEPTH_MAX = "DEPTH_MAX"

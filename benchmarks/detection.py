@@ -17,7 +17,7 @@ from typing import Any, Callable
 import numpy as np
 from checkout import DATA, faultgrid
 from discontinuous import CASES, along, distances, line_error
-from faultgrid.faultgrid_plugin.core.geometry import polylines
+from faultgrid.faultgrid_plugin.core.geometry.shapes import polylines
 from horizons import SIDE, FoldedHorizon
 from peers import gmt_surface
 from scipy.spatial import cKDTree

@@ -23,7 +23,7 @@ _SIDE = 1000  # pixels
 
 
 def draw(raster: str, png: str, faults: str | None = None) -> None:
-    from faultgrid.algorithms import styling
+    from faultgrid.algorithms.shared import styling
 
     surface, shade = QgsRasterLayer(raster), QgsRasterLayer(raster)
     if not surface.isValid():

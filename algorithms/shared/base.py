@@ -19,12 +19,12 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...faultgrid_plugin.core.errors import FaultGridError
-from .. import styling
-from .destinations import check_destinations
-from .earlier import Replaces
+from . import styling
 from .job import CancelledError, Job, is_blank
 from .parameters import HUGE, LOWER, UPPER, option_names
 from .text import tr
+from .write.destinations import check_destinations
+from .write.earlier import Replaces
 
 ICON = Path(__file__).resolve().parents[2] / "resources" / "icons" / "faultgrid.svg"
 

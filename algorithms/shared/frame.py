@@ -12,9 +12,9 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from shapely.affinity import affine_transform, translate
 
-from ...faultgrid_plugin.core.geometry import remapped
+from ...faultgrid_plugin.core.geometry.shapes import remapped
 from ...faultgrid_plugin.core.raster import GridSpec
-from ...faultgrid_plugin.formats.degrees import could_be_degrees, path_near, turns_to
+from ...faultgrid_plugin.formats.tables.degrees import could_be_degrees, path_near, turns_to
 from .geometry import bounds_of
 
 _LEAST_SCALE = 0.01  # half a degree from a pole; keeps the plane from collapsing

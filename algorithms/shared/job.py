@@ -21,8 +21,8 @@ from ...faultgrid_plugin.core.places import places_shown_by
 from ...faultgrid_plugin.core.progress import Progress
 from .frame import Frame
 from .parameters import option_names
-from .staging import staged
 from .text import tr
+from .write.staging import staged
 
 
 class CancelledError(Exception):

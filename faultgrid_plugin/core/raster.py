@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -125,3 +126,57 @@ def check_spec(spec: object) -> None:
     """Refuse anything but a `GridSpec`."""
     if not isinstance(spec, GridSpec):
         raise FaultGridError("spec must be a GridSpec. Make one with GridSpec.from_bounds.")
+
+
+def read_nodes(source: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Read ascending rows and columns from something sliceable, a strip at a time."""
+    left, right = int(columns[0]), int(columns[-1]) + 1
+    strip = rows // max(2**22 // (right - left), 1)
+    parts = []
+    for some in np.split(rows, np.flatnonzero(np.diff(strip)) + 1):
+        block = source[int(some[0]) : int(some[-1]) + 1, left:right]
+        parts.append(
+            np.ma.filled(block[np.ix_(some - some[0], columns - left)].astype(float), np.nan)
+        )
+    return np.concatenate(parts)
+
+
+def area_for(xy: np.ndarray, spec: GridSpec) -> GridSpec:
+    """Return `spec` grown until it holds the points, and has two nodes or more each way."""
+    x, y = xy.T
+    first, last = spec.to_cells(np.array([(x.min(), y.max()), (x.max(), y.min())]))
+    left, top = (min(math.floor(v + 0.501), 0) for v in first)
+    right, bottom = (max(math.ceil(v + 0.499), n, 2) for v, n in zip(last, spec.shape[::-1]))
+    return spec.window(top, left, bottom - top, right - left)
+
+
+def slices_in(part: GridSpec, whole: GridSpec) -> tuple[slice, slice]:
+    """Return the index of a window in its grid's array."""
+    row = round((whole.ymax - part.ymax) / whole.dy)
+    column = round((part.xmin - whole.xmin) / whole.dx)
+    return slice(row, row + part.rows), slice(column, column + part.columns)
+
+
+def with_margin(part: GridSpec, margin: int, area: GridSpec) -> GridSpec:
+    """Return a window of `area` grown by `margin` cells, as far as the area allows."""
+    rows, columns = slices_in(part, area)
+    top, left = max(rows.start - margin, 0), max(columns.start - margin, 0)
+    bottom, right = min(rows.stop + margin, area.rows), min(columns.stop + margin, area.columns)
+    return area.window(top, left, bottom - top, right - left)
+
+
+def points_on(xy: np.ndarray, spec: GridSpec, slack: float = 0.01) -> np.ndarray:
+    """Mark the points within a grid's pixels, or within `slack` cells of them."""
+    west, south, east, north = spec.bounds
+    x, y, across, down = xy[:, 0], xy[:, 1], slack * spec.dx, slack * spec.dy
+    return (x >= west - across) & (x < east + across) & (y > south - down) & (y <= north + down)
+
+
+def coarse_spec(area: GridSpec, factor: int) -> GridSpec:
+    """Return every `factor`-th node of a grid, centred on it and at least two nodes each way."""
+    steps = [min(factor, n - 1) for n in area.shape]
+    (rows, top), (columns, left) = (divmod(n - 1, step) for n, step in zip(area.shape, steps))
+    dy, dx = area.dy * steps[0], area.dx * steps[1]
+    west = area.xmin + (left // 2 + 0.5) * area.dx - dx / 2
+    north = area.ymax - (top // 2 + 0.5) * area.dy + dy / 2
+    return GridSpec(west, north, dx, dy, rows + 1, columns + 1)

@@ -53,9 +53,3 @@ def start(work: Callable[..., R], *arguments: Any) -> Callable[[], R]:
     """Begin `work` on an idle thread. Call what this returns, once, to get the result."""
     future: Future[R] = _pool(os.getpid()).submit(work, *arguments)
     return lambda: work(*arguments) if future.cancel() else future.result()
-
-
-def chunks(count: int, size: int) -> list[slice]:
-    """Split a range into nearly equal slices of at most `size`."""
-    pieces = -(-count // max(size, 1))
-    return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..core.errors import FaultGridError
 from .kinds import file_kind
-from .layout import find_layout
+from .tables.layout import find_layout
 from .text import FilePath, head, reading
 
 # Statistics, pyramids and the CRS of an older file would be taken for the new one's.

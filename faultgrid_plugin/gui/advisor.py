@@ -10,9 +10,9 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 from ...algorithms.shared.text import tr
 from . import guess
 from .form import Form
+from .inspection import SETTINGS, Inspection
 from .recipe import taken_by
 from .runner import Outcome, Runner
-from .survey import SETTINGS, Survey
 
 _PAUSE = 250  # ms: typing comes quicker than this
 
@@ -91,8 +91,8 @@ class Advisor(QObject):
         if values["INPUT"] is None or errors or not form.isVisible():
             self.settled.emit()
         else:
-            survey = Survey().create()
-            self._runner.start(survey, taken_by(survey, values), self._tell)
+            inspection = Inspection().create()
+            self._runner.start(inspection, taken_by(inspection, values), self._tell)
 
     def _tell(self, outcome: Outcome) -> None:
         found, form = outcome.results, self._form

@@ -10,7 +10,7 @@ from typing import Any
 from qgis.core import QgsProcessingUtils, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl
 
-from ...algorithms import styling
+from ...algorithms.shared import styling
 from ...algorithms.shared.text import tr
 
 _FOLDER = Path(__file__).resolve().parents[2] / "resources" / "example"

@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsProject, QgsVectorLayer, QgsWkbTypes
 
 from ..core.errors import FaultGridError
-from ..formats import columns
+from ..formats.tables import columns
 from .results import is_result
 
 _FAULTS = re.compile(

@@ -11,8 +11,8 @@ from typing import Any
 
 from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProviderRegistry
 
-from ...algorithms.shared.files_read import source_parts
-from ...algorithms.shared.staging import cannot_write, is_database
+from ...algorithms.shared.write.destinations import source_parts
+from ...algorithms.shared.write.staging import cannot_write, is_database
 from ..formats.atomic import replacing
 from ..formats.destinations import sidecars
 

@@ -11,10 +11,10 @@ from typing import Any
 from qgis.core import QgsProcessingUtils, QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...algorithms.shared.staging import check_writable
 from ...algorithms.shared.text import tr
+from ...algorithms.shared.write.staging import check_writable
 from ..core.errors import FaultGridError
-from ..formats.columns import folded
+from ..formats.tables.columns import folded
 from .keeping import file_of, is_temporary, save_layer_in
 from .recipe import DETECT, FOLDER, Product, Step, algorithm, steps_for
 from .results import ResultGroup, is_result, release

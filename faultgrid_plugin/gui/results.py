@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsMapLayerStyle, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
-from ...algorithms import styling
+from ...algorithms.shared import styling
 from ...algorithms.shared.text import tr
 from ...faultgrid_plugin.formats.atomic import replacing
 from ..core.errors import FaultGridError

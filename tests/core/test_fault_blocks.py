@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from checkout import faultgrid
-from faultgrid.faultgrid_plugin.core.gridding.barriers import Barriers, closest
+from faultgrid.faultgrid_plugin.core.faults.visibility import Barriers
+from faultgrid.faultgrid_plugin.core.geometry.polylines import closest
 from horizons import SIDE, FoldedHorizon
 from shapely import affinity
 from shapely.geometry import LineString, MultiLineString, Point, Polygon, box

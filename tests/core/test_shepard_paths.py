@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from faultgrid.faultgrid_plugin.core.faults.sweep import Walls
 from faultgrid.faultgrid_plugin.core.progress import Progress
 from faultgrid.faultgrid_plugin.core.shepard.paths import ShortestPaths
-from faultgrid.faultgrid_plugin.core.shepard.sight import Walls
 from paper_problems import CANYON
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist

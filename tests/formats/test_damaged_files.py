@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin.formats import text
-from faultgrid.faultgrid_plugin.formats.grids import FORMATS
+from faultgrid.faultgrid_plugin.formats.grids.files import FORMATS
 from faultgrid.faultgrid_plugin.formats.kinds import file_kind
 from format_files import (
     CLEAN,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from checkout import faultgrid
 from faultgrid.faultgrid_plugin.formats.kinds import file_kind
-from faultgrid.faultgrid_plugin.formats.table import read_table
+from faultgrid.faultgrid_plugin.formats.tables.table import read_table
 from scipy.ndimage import map_coordinates
 
 N = np.nan

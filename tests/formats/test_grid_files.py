@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
-from faultgrid.faultgrid_plugin.formats.grids import FORMATS
+from faultgrid.faultgrid_plugin.formats.grids.files import FORMATS
 from format_files import irap_text, plane, saved
 
 LOWEST = float(np.finfo(np.float32).min)

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
-from faultgrid.faultgrid_plugin.formats.columns import are_depths
-from faultgrid.faultgrid_plugin.formats.degrees import parse_angle, unwrapped
-from faultgrid.faultgrid_plugin.formats.strays import strays
+from faultgrid.faultgrid_plugin.formats.tables.columns import are_depths
+from faultgrid.faultgrid_plugin.formats.tables.degrees import parse_angle, unwrapped
+from faultgrid.faultgrid_plugin.formats.tables.strays import strays
 from format_files import GXF_VALUES, TABLES, XYZ, gxf_text, plane, rows, saved, workbook
 from numpy.testing import assert_allclose, assert_array_equal
 

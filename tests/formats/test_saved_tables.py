@@ -5,7 +5,7 @@ import pytest
 from checkout import faultgrid
 from faultgrid.faultgrid_plugin.formats import text
 from faultgrid.faultgrid_plugin.formats.kinds import file_kind
-from faultgrid.faultgrid_plugin.formats.table import read_table
+from faultgrid.faultgrid_plugin.formats.tables.table import read_table
 from format_files import CLEAN, SHEET, TABLES, XYZ, irap_text, rows, saved, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -18,12 +18,7 @@ for variable in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR"):
     os.environ[variable] = PROFILE.name
 
 from plugin_helpers import Log, Result  # noqa: E402 (Qt reads the environment on import)
-from qgis.core import (  # noqa: E402
-    QgsApplication,
-    QgsProcessingContext,
-    QgsProcessingException,
-    QgsProject,
-)
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsProject  # noqa: E402
 
 ALIVE = []  # Qt crashes if Python collects the application before the objects made under it
 

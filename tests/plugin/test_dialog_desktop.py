@@ -49,7 +49,7 @@ def test_the_example_becomes_a_map_in_two_clicks(seen):
 @pytest.mark.parametrize("place", ["toolbox", "modeller"])
 def test_every_algorithm_opens(seen, place):
     files = {path.stem for path in (ROOT / "algorithms").glob("*.py")}
-    assert seen[place] == dict.fromkeys(files - {"__init__", "provider", "styling"}, True)
+    assert seen[place] == dict.fromkeys(files - {"__init__", "provider"}, True)
 
 
 def test_unloading_during_a_run_leaves_nothing_behind(seen):

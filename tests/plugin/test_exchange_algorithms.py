@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 from checkout import faultgrid
-from faultgrid.faultgrid_plugin.formats.grids import FORMATS
+from faultgrid.faultgrid_plugin.formats.grids.files import FORMATS
 from osgeo import gdal
 from plugin_helpers import UTM, Log, read_raster, write_raster
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException

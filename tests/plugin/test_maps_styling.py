@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from faultgrid.algorithms import styling
+from faultgrid.algorithms.shared import styling
 from plugin_helpers import Log, line_layer, point_layer, write_raster
 from qgis.core import (
     QgsApplication,

@@ -20,11 +20,7 @@ from plugin_helpers import (
     write_csv,
     write_raster,
 )
-from qgis.core import (
-    QgsProcessingException,
-    QgsProcessingFeatureSourceDefinition,
-    QgsVectorLayer,
-)
+from qgis.core import QgsProcessingException, QgsProcessingFeatureSourceDefinition, QgsVectorLayer
 
 XY = scattered()
 Z = stepped(*XY.T)

@@ -10,12 +10,11 @@ from scipy.spatial import ConvexHull, Delaunay, cKDTree
 
 from ..checks import as_amount, as_choice, as_numbers, as_points
 from ..errors import FaultGridError
-from ..geometry import norm
+from ..geometry.polylines import at, is_closed, norm, run_of, unit
 from ..progress import Callback, Progress
 from ..raster import GridSpec
 from .allasia import barycentres, cell_barycentres
 from .detect import LEAST_POINTS, METHODS, detect_faults
-from .paths import at, is_closed, run_of, unit
 from .result import Detection
 
 MAX_COUNT = 20_000  # in one round; choosing them takes a few seconds

@@ -9,16 +9,15 @@ from scipy.spatial import cKDTree
 
 from ..checks import as_points
 from ..errors import FaultGridError
-from ..geometry import norm
+from ..geometry.polylines import is_closed, moving, norm, resample, run_of, unit
+from ..geometry.thinning import cell_means
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
 from .curves import fit_curve
 from .network import connect, without_repeats
 from .ordering import split_branches, walk
-from .paths import is_closed, moving, resample, run_of, unit
 from .result import Fault, describe
-from .screen import cell_means
 from .trace import Trace
 
 NEIGHBOURS = 10  # the paper's n_x

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..geometry import cross, norm
-from .paths import is_closed, run_of, unit
+from ..geometry.polylines import cross, is_closed, norm, run_of, unit
 
 CURVES = ("auto", "polyline", "least-squares", "minimax")
 _DEGREE = 7  # the highest tried

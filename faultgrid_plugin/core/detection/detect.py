@@ -9,11 +9,11 @@ from shapely.ops import unary_union
 
 from ..checks import as_amount, as_choice, as_points
 from ..errors import FaultGridError
-from ..geometry import as_geometries, polylines, single_parts
+from ..geometry.shapes import as_geometries, polylines, single_parts
+from ..geometry.thinning import is_flat
 from ..progress import Callback, Progress
 from .allasia import detect_allasia, threshold_at_step, threshold_by_share
 from .curves import CURVES
-from .paths import is_flat
 from .result import Detection, Fault
 from .unaided import detect_unaided
 

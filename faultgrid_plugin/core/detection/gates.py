@@ -13,9 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
-from ..geometry import norm
+from ..arrays import components
+from ..geometry.polylines import norm
 from .jumps import Jumps
 from .mesh import Mesh
 
@@ -93,7 +94,7 @@ def loose_offsets(mesh: Mesh, jumps: Jumps) -> np.ndarray:
     count, score = len(mesh.xy), np.abs(jumps.jump) / jumps.scale
     whole = np.append((score[mesh.sides] < WEAK).all(axis=1), False)
     joined = whole[mesh.left] & whole[mesh.right]
-    block = _components(mesh.left[joined], mesh.right[joined], len(whole))
+    block = components(mesh.left[joined], mesh.right[joined], len(whole))
     solid = (whole & (np.bincount(block)[block] >= _BLOCK))[np.c_[mesh.left, mesh.right]].any(1)
     firm = mesh.incidence @ solid > 0
     near = np.flatnonzero(~(firm[mesh.tail] & firm[mesh.head]))
@@ -124,7 +125,7 @@ def find_branches(mesh: Mesh, jump: np.ndarray, score: np.ndarray) -> list[Branc
     ]
     cut = np.flatnonzero((score > WEAK) & (nodes.max(axis=1) >= 0))
     names, ends = np.unique(nodes[cut].ravel(), return_inverse=True)
-    group = _components(ends[::2], ends[1::2], len(names))[ends[::2]]
+    group = components(ends[::2], ends[1::2], len(names))[ends[::2]]
     cut = cut[np.bincount(group, score[cut] > STRONG)[group] >= 2]
     branches = []
     for edges, forward, start, end in _chains(dict(zip(cut.tolist(), nodes[cut].tolist()))):
@@ -152,11 +153,6 @@ def meetings(branches: list[Branch]) -> dict[int, list[int]]:
         found[branch.start].append(number)
         found[branch.end].append(number)
     return found
-
-
-def _components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
-    graph = sparse.csr_matrix((np.ones(len(a), bool), (a, b)), (count, count))
-    return connected_components(graph, directed=False)[1] if count else np.empty(0, int)
 
 
 def _chains(links: dict[int, list[int]]) -> list[tuple[list[int], list[bool], int, int]]:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 from shapely.geometry import LineString
 
-from ..geometry import norm, ramps, segments_of
+from ..arrays import ramps
+from ..geometry.polylines import at, norm, ray_hits, run_of, segments_of, unit
 from .gates import STRONG, WEAK
-from .paths import at, ray_hits, run_of, unit
 from .trace import LEAST_EVIDENCE, Trace
 
 _SAME = 1.3  # gate widths within which two lines are one fault

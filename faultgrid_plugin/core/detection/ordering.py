@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import norm
+from ..geometry.polylines import moving, norm, unit
 from ..progress import Progress
 from .curves import refine
-from .paths import moving, unit
 from .strokes import follow
 
 _LEAP = 1.7  # cells: a longer step of the walk may have left one branch for another

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import cross
-from .paths import at, locate, run_of, unit
+from ..geometry.polylines import at, cross, locate, run_of, unit
 
 # A rise like tanh(offset / w) is a fault up to this w, as a share of the data's extent. The
 # faults of the Reek horizon have about 0.012.

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from shapely.geometry import LineString
 
-from ..geometry import cross
-from .paths import is_closed, moving
+from ..geometry.polylines import cross, is_closed, moving
 
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 _OPPOSITE = dict(zip(_COMPASS, _COMPASS[4:] + _COMPASS[:4]))

@@ -63,20 +63,6 @@ def screen(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> S
     return Screened(order[rows], keep[rows], residual, crowded)
 
 
-def cell_means(
-    xy: np.ndarray, z: np.ndarray, weight: np.ndarray, cell: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the weighted mean position and value, and the total weight, in each occupied cell."""
-    column, row = (np.floor(axis / cell) for axis in xy.T)
-    key = (column - column.min()) * (np.ptp(row) + 1) + row - row.min()
-    dense = key.max() < 8 * len(key)
-    which = key.astype(np.intp) if dense else np.unique(key, return_inverse=True)[1]
-    total = np.bincount(which, weight)
-    used = total > 0
-    x, y, z = (np.bincount(which, weight * v)[used] / total[used] for v in (*xy.T, z))
-    return np.c_[x, y], z, total[used]
-
-
 def _hot_ratio(misfit: np.ndarray, usual: np.ndarray) -> float:
     """Return `_HOT`, or more for ground whose roughness varies more than noise does."""
     # Judged by the quietest windows, which hold no fault. Noise spreads these over 0.22.

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from shapely.geometry import LineString
 
-from ..geometry import cross, norm
-from .barrier import STIFFEST, Posts, settle
-from .paths import at, locate, moving, resample, run_of, unit
+from ..geometry.polylines import at, cross, locate, moving, norm, resample, run_of, unit
+from .fitting import STIFFEST, Posts, settle
 
 _CORNER = np.radians(20)  # the least turn, within three gate widths, that is tried as a corner
 # A smooth curve that can only get round with a reach under this, in gate widths, is at a corner.

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import norm
+from ..geometry.polylines import at, norm, run_of, unit
 from .gates import SHARP, STRONG, WEAK, Branch, concatenate, meetings
-from .paths import at, run_of, unit
 
 _BRIDGE = 2.0  # gate widths: forks closer than this are one crossing
 _GAP = 8.0  # gate widths: the longest stretch without gates that a fault is carried over

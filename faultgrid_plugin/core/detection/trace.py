@@ -8,12 +8,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import cKDTree
 
+from ..geometry.polylines import locate, moving, resample, run_of
 from ..progress import Progress
 from .curves import fit_curve
 from .gates import SHARP, STRONG, WEAK, find_branches, loose_offsets
 from .jumps import Jumps, measure_jumps
 from .mesh import Mesh, triangulate
-from .paths import locate, moving, resample, run_of
 from .profile import Profiler
 from .separate import separating_curve
 from .strokes import join_branches

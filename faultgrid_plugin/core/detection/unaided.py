@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import norm
+from ..geometry.polylines import norm, run_of
+from ..geometry.thinning import cell_means, is_flat
 from ..progress import Progress
 from .gates import STRONG
 from .network import connect, without_repeats
-from .paths import is_flat, run_of
 from .result import Fault, describe
-from .screen import cell_means, screen
+from .screen import screen
 from .trace import Survey, confidence, survey, trace_faults
 
 _CELLS = (48_000, 12_000, 5000, 2500)  # over the data's extent, at the coarser resolutions

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..faults.blocks import Layout
 from ..progress import Progress
 from ..solver.cg import solve_plate
 from ..solver.energy import Energy
 from ..solver.plate import Plate, Ties
-from .layout import Layout
 from .ties import tie_blocks
 from .trend import POOR, Trend
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..faults.blocks import Layout
+from ..faults.throws import Profiles
+from ..geometry.frame import Frame
 from ..raster import GridSpec
 from .extrapolation import Fixed
-from .frame import Frame
-from .layout import Layout
 from .limits import Levelling, Squeeze
-from .throws import Profiles
 from .trend import Trend
 
 
@@ -109,13 +109,3 @@ class Guide:
         ring = np.ones((rows, columns), bool)
         ring[north : max(rows - south, 0), west : max(columns - east, 0)] = False
         return ring
-
-
-def coarse_spec(area: GridSpec, factor: int) -> GridSpec:
-    """Return every `factor`-th node of a grid, centred on it and at least two nodes each way."""
-    steps = [min(factor, n - 1) for n in area.shape]
-    (rows, top), (columns, left) = (divmod(n - 1, step) for n, step in zip(area.shape, steps))
-    dy, dx = area.dy * steps[0], area.dx * steps[1]
-    west = area.xmin + (left // 2 + 0.5) * area.dx - dx / 2
-    north = area.ymax - (top // 2 + 0.5) * area.dy + dy / 2
-    return GridSpec(west, north, dx, dy, rows + 1, columns + 1)

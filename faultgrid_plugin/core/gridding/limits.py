@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import chunks
 from ..checks import as_numbers
 from ..errors import FaultGridError
 from ..places import place_text
 from ..progress import Progress
-from ..raster import GridSpec
-from ..threads import chunks
+from ..raster import GridSpec, read_nodes
 
 # The margin's least and greatest width, as shares of the data's range.
 _MARGINS = 0.02, 0.25
 _OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
+Bounds = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -159,3 +160,36 @@ def check_within(
                 f"{place_text(x, y)}, where the limit is {there[first]:g}). Move the limit or "
                 "correct the data."
             )
+
+
+@dataclass(frozen=True)
+class LimitSource:
+    """The user's limits on `spec`: numbers, or anything that can be sliced like its array."""
+
+    lower: Any
+    upper: Any
+    spec: GridSpec
+
+    def on(self, other: GridSpec) -> Bounds | None:
+        """Return them at another grid's nodes; beyond `spec`, at the nearest of its own."""
+        if self.lower is None and self.upper is None:
+            return None
+        spec = self.spec
+        columns = np.clip(np.rint((other.x - spec.x[0]) / spec.dx), 0, spec.columns - 1).astype(int)
+        rows = np.clip(np.rint((spec.y[0] - other.y) / spec.dy), 0, spec.rows - 1).astype(int)
+        lower, upper = (
+            limit if limit is None or limit.shape == () else read_nodes(limit, rows, columns)
+            for limit in (self.lower, self.upper)
+        )
+        return limit_arrays(lower, upper, other)
+
+    def check(self, xy: np.ndarray, z: np.ndarray, window: GridSpec) -> None:
+        """Refuse points beyond the limits on a window of `spec`."""
+        if bounds := self.on(window):
+            check_within(*bounds, window, window.to_cells(xy), z)
+
+    def check_raster(self, values: np.ndarray, known: np.ndarray, window: GridSpec) -> None:
+        """Refuse known pixels beyond the limits on a window of `spec`."""
+        if bounds := self.on(window):
+            row, column = np.nonzero(known & ((values < bounds[0]) | (values > bounds[1])))
+            check_within(*bounds, window, np.c_[column, row], values[row, column])

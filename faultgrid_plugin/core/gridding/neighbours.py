@@ -7,8 +7,8 @@ import threading
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .barriers import Barriers
-from .frame import as_pairs
+from ..faults.visibility import Barriers
+from ..geometry.thinning import one_per_square, steady
 
 # Neighbours that are less than a third as wide as they are long say little of the slope across.
 _THIN = 0.1
@@ -28,7 +28,7 @@ class Neighbours:
 
     def __init__(self, places: np.ndarray, block: np.ndarray, barriers: Barriers) -> None:
         self.places, self.block, self._barriers = places, block, barriers
-        self.tree = cKDTree(_steady(places), 16, compact_nodes=False, balanced_tree=False)
+        self.tree = cKDTree(steady(places), 16, compact_nodes=False, balanced_tree=False)
         self._thinned: dict[float, tuple[np.ndarray, Neighbours]] = {}
         self._lock = threading.Lock()
 
@@ -40,7 +40,7 @@ class Neighbours:
         todo, width = np.arange(len(eyes)), count
         while len(todo):
             width = min(width, len(self.places))
-            near = self.tree.query(_steady(eyes[todo]), width)[1].reshape(len(todo), width)
+            near = self.tree.query(steady(eyes[todo]), width)[1].reshape(len(todo), width)
             near = np.ascontiguousarray(near.T)
             theirs, own = self.block[near], block[todo]
             seen = (theirs == own) | (theirs == 0) | (own == 0)
@@ -127,16 +127,3 @@ def site_lattice(nodes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     lattice = np.full(shape, -1, np.int32)
     lattice.ravel()[nodes] = np.arange(len(nodes))
     return np.pad(lattice, _PAD, constant_values=-1)
-
-
-def one_per_square(places: np.ndarray, block: np.ndarray, spacing: float) -> np.ndarray:
-    """Return the first place of each block in each square of side `spacing`."""
-    column, row = np.floor((_steady(places) + 8.01) / spacing).astype(np.int64).T
-    column = column - column.min()
-    key = (row * (column.max() + 1) + column) * (int(block.max()) + 1) + block
-    return np.unique(key, return_index=True)[1]
-
-
-def _steady(places: np.ndarray) -> np.ndarray:
-    """Round places, so that ties on a lattice fall the same way wherever the map's origin is."""
-    return np.round(as_pairs(places) * 16384.0) / 16384.0

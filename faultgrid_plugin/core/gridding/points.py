@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, check_spec
+from ..raster import Grid, GridSpec, area_for, check_spec
 from ..sizing import check_size, one_piece_limit
-from .limits import as_limit
+from .limits import LimitSource, as_limit
 from .results import account_for, grid_of
 from .settings import Settings
+from .surface import solve_window
 from .survey import make_survey
-from .windows import LimitSource, area_for, solve_window
 
 
 def grid_points(

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import chunks
 from ..places import place_text
 from ..progress import Progress
-from ..raster import Grid, GridSpec
-from ..threads import chunks, each
+from ..raster import Grid, GridSpec, points_on, slices_in
+from ..threads import each
 from .settings import Settings
 from .sites import sample_surface
 from .surface import Surface
 from .survey import Survey
-from .windows import points_on, slices_in
 
 _MISFIT_POINTS = 200_000  # enough to give an RMS to three figures
 

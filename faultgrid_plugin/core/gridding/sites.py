@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import chunks
+from ..faults.blocks import Layout
+from ..geometry.frame import Frame
 from ..progress import Progress
-from ..threads import chunks, each
-from .frame import Frame
-from .layout import Layout
+from ..threads import each
 
 _AROUND = np.array([(j, i) for i in range(-1, 3) for j in range(-1, 3)])
 

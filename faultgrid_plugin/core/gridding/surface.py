@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import FaultGridError
+from ..faults.blocks import Layout, lay_out
+from ..faults.network import trim_tips
+from ..faults.throws import CutEdges, Profiles
+from ..geometry.frame import Frame, as_pairs
 from ..progress import Progress
-from ..raster import GridSpec
+from ..raster import GridSpec, coarse_spec, points_on, with_margin
 from .extrapolation import Fixed, Method, extrapolate
-from .fixing import fix_nodes
-from .frame import Frame, as_pairs
+from .finishing import extend_into_slivers, fill_from_edges
 from .guide import Choices, Guide
-from .laplace import fill_from_edges
-from .layout import Layout, lay_out
-from .limits import Levelling, Limits, Squeeze
+from .limits import Bounds, Levelling, Limits, LimitSource, Squeeze
+from .local import fix_nodes
 from .neighbours import Neighbours
 from .settings import Settings
 from .sites import Sites, home_nodes, reduce_to_sites
-from .slivers import extend_into_slivers
 from .survey import Survey
 from .tension import SPARE_TENSION, choose_tension, give_of, reach_of
-from .throws import CutEdges, Profiles
 from .ties import has_depths
 from .trend import Trend, fit_trend
 
-Bounds = tuple[np.ndarray, np.ndarray]
+_ZOOM = 3  # each step towards a small window refines the grid by this much
+_MARGIN = 48  # cells between such a window and the rim that the coarser step holds
+_SMALL = 300_000  # nodes; solving this many outright is as quick as zooming in
 
 
 @dataclass(frozen=True)
@@ -208,3 +210,58 @@ def _finish(
     converged = fill_from_edges(layout, values, edges.jumps(throws), method, progress)
     values[unknown] = np.clip(values[unknown], low, high)
     return throws, converged
+
+
+def solve_window(
+    survey: Survey,
+    wanted: GridSpec,
+    area: GridSpec,
+    settings: Settings,
+    limits: LimitSource,
+    progress: Progress,
+) -> tuple[Surface, np.ndarray]:
+    """Solve on a part of `area` that holds `wanted`; return it with each point's node in it.
+
+    The node is -1 for a point that could not be used, and -2 for one that is not in the part.
+    """
+    if area.size <= max(1.5 * wanted.size, _SMALL):
+        return surface_from_points(survey, area, settings, limits.on(area), None, progress)
+    window = with_margin(wanted, _MARGIN, area)
+    share = 0.5 if window.size < 10 * _SMALL else 0.15
+    guide = solve_guide(survey, window, area, _ZOOM, settings, limits, progress.part(0, share))[0]
+    within = points_on(survey.xy, window)
+    surface, found = surface_from_points(
+        survey.within(window, within),
+        window,
+        settings,
+        limits.on(window),
+        guide.as_guide().for_window(window, area),
+        progress.part(share, 1),
+    )
+    home = np.full(len(within), -2)
+    home[within] = found
+    return surface, home
+
+
+def solve_guide(
+    survey: Survey,
+    wanted: GridSpec,
+    area: GridSpec,
+    factor: int,
+    settings: Settings,
+    limits: LimitSource,
+    progress: Progress,
+) -> tuple[Surface, np.ndarray]:
+    """Do `solve_window` on every `factor`-th node."""
+    coarse = coarse_spec(area, factor)
+    west, south, east, north = wanted.bounds
+    first, last = coarse.to_cells(np.array([[west, north], [east, south]]))
+    left, top = map(math.floor, first)
+    right, bottom = map(math.ceil, last)
+    part = with_margin(coarse.window(top, left, bottom + 1 - top, right + 1 - left), 0, coarse)
+    if factor > 1:
+        settings = replace(settings, r1=max(settings.r1 / factor, 0.5), r2=None)
+        # A fault acts as if it ran on for most of a cell, so coarse cells would lengthen it.
+        shorter = trim_tips(survey.breaks, 0.75 * (factor - 1) * Frame(area).unit)
+        survey = replace(survey, breaks=shorter)
+    return solve_window(survey, part, coarse, settings, limits, progress)

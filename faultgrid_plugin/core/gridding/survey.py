@@ -7,17 +7,18 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ..arrays import chunks
 from ..checks import as_amount, as_points
+from ..contours import contour_paths, sample_contours
 from ..errors import FaultGridError
+from ..faults.blocks import inside, is_compact
+from ..faults.network import Break, breaks_near, read_breaks, segments, snap_ends
+from ..geometry.frame import Frame
+from ..geometry.thinning import one_per_square
 from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec
-from ..threads import chunks, each
-from .contours import contour_paths, sample_contours
-from .faults import Break, breaks_near, read_breaks, segments, snap_ends
-from .frame import Frame
-from .layout import inside, is_compact
-from .neighbours import one_per_square
+from ..threads import each
 from .ties import has_depths
 
 _HALO_CELLS, _HALO_POINTS = 256, 100  # a halo reaches at least this far, and has at least so many

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..geometry import segments_of
+from ..faults.blocks import Layout
+from ..faults.cuts import Crossings, crossings, cut_grid
+from ..faults.network import Break, segments
+from ..geometry.polylines import segments_of
 from ..solver.matrices import fixed_width
 from ..solver.plate import Ties
-from .cuts import Crossings, crossings, cut_grid
-from .faults import Break, segments
-from .layout import Layout
 
 _TAPER = 0.15  # the share of a fault's length over which a stated throw dies at a free tip
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..threads import chunks, each
-from .frame import Frame, as_pairs
-from .layout import Layout
+from ..arrays import chunks
+from ..faults.blocks import Layout
+from ..geometry.frame import Frame, as_pairs
+from ..threads import each
 from .neighbours import Neighbours
 from .sites import Sites
 

@@ -13,13 +13,13 @@ from shapely.geometry import LineString
 
 from ..checks import as_amount
 from ..errors import FaultGridError
-from ..geometry import norm
+from ..faults.sides import SidedSurface
+from ..geometry.polylines import norm
 from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
 from .marching import Strokes, joined, march
 from .rays import TOUCH, FaultIndex
-from .surface import SidedSurface
 
 MAX_LEVELS = 10_000
 MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines

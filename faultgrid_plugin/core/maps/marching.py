@@ -13,8 +13,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..geometry import ramps
-from .surface import STEPS, SidedSurface
+from ..arrays import ramps
+from ..faults.sides import STEPS, SidedSurface
 
 _KEYS = 8  # names for the sides that a node owns: two edges, four stubs, and spares
 _Rows = TypeVar("_Rows", "Sides", "Strokes")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..gridding.barriers import subdivide
-from ..gridding.frame import as_pairs
-from ..threads import chunks
+from ..arrays import chunks
+from ..geometry.frame import as_pairs
+from ..geometry.polylines import subdivide
 
 TOUCH = 1e-9  # cells: above rounding, and below the nudge that moves faults off nodes
 _BATCH = 50_000  # rays at a time, to bound memory

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 
-from ..geometry import polylines, segments_of
+from ..geometry.polylines import segments_of
+from ..geometry.shapes import polylines
 from .contour import contour_grid
+from .folds import item_medians, root_mean_square
 from .rays import FaultIndex
-from .residuals import item_medians, root_mean_square
 from .svg import Plot, number
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from shapely.geometry import LineString
 from shapely.ops import clip_by_rect
 
 from ..checks import as_amount
-from ..geometry import as_geometries, paths_of, single_parts
+from ..faults.sides import SidedSurface
+from ..geometry.shapes import as_geometries, paths_of, single_parts
 from ..progress import Callback, Progress
 from ..raster import Grid
-from .surface import SidedSurface
 
 _PIECES_A_SIDE = 50  # by default; one tick a piece then reads well on a page
 _SAMPLES = np.array([1, 3, 5]) / 6  # the median of three shrugs off a junction

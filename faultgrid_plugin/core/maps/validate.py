@@ -10,14 +10,13 @@ import numpy as np
 
 from ..checks import as_points
 from ..errors import FaultGridError
-from ..geometry import as_geometries, polylines
+from ..faults.sides import SidedSurface
+from ..geometry.shapes import as_geometries, polylines
 from ..gridding.points import grid_points
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, check_spec
-from .folds import Checks, contour_checks, deal
+from .folds import Checks, contour_checks, deal, root_mean_square, suspects
 from .report import html_report
-from .residuals import root_mean_square, suspects
-from .surface import SidedSurface
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import norm
+from ..geometry.polylines import norm
 from ..progress import Progress
 from .neighbours import Search, Setting
 from .nodal import NodalFunctions

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import rows_of
+from ..faults.sweep import Walls
+from ..geometry.polylines import gap_to_box
 from ..progress import Progress
 from .nodal import LOCAL, QUADRATIC, Neighbourhoods, near_line
 from .paths import Pairs, ShortestPaths, join
-from .sight import Walls
-from .tables import gap_to_box, rows_of
 from .terms import DistanceTerm, Term
 from .thinning import thin
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import ramps
+from ..arrays import ramps
+from ..geometry.polylines import distance_to, gap_to_box
 from .paths import Pairs
-from .tables import gap_to_box
-from .terms import Term, distance_to
+from .terms import Term
 
 QUADRATIC = 5  # coefficients, and so the fewest neighbours that fix one
 LOCAL = 1 / 3  # of the data's diameter: a wider fit spans the map rather than a neighbourhood

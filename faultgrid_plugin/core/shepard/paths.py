@@ -10,16 +10,17 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..geometry import cross, norm, ramps
+from ..arrays import TABLE_SIZE, blocks, ramps, rows_of, where
+from ..faults.blocks import EmptyBlocks
+from ..faults.sweep import Walls
+from ..geometry.polylines import cross, gap_to_box, norm
 from ..progress import Progress
-from .blocks import EmptyBlocks
-from .sight import Walls
-from .tables import blocks, gap_to_box, rows_of, tiles, where
 
 # Paths bend this far (in data diameters) from a vertex. That is far above rounding, so a bend
 # is always on one side of its fault, and the tip of a fault that ends on another lies beyond it.
 _CLEARANCE = 1e-9
 _CORNERS_AT_ONCE = 256
+_MAX_TARGETS = 4096  # a tile's targets, which bounds its tables against fault vertices too
 
 
 class Pairs(NamedTuple):
@@ -196,3 +197,22 @@ def _corners(line: np.ndarray) -> np.ndarray:
     offset = np.r_[(first + second)[gentle], (first + arriving)[sharp], (second - leaving)[sharp]]
     at = vertex[index] + _CLEARANCE * offset
     return np.array([at, before[index] - at, after[index] - at])
+
+
+def tiles(
+    sources: np.ndarray, radii: np.ndarray, targets: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield compact groups of targets, each after the sources whose discs reach it."""
+    pending = [(np.arange(len(sources)), np.arange(len(targets)))] if len(targets) else []
+    while pending:
+        near, group = pending.pop()
+        points = targets[group]
+        near = near[gap_to_box(sources[near], points) < radii[near]]
+        if len(near) == 0:
+            continue
+        if len(group) == 1 or (len(group) <= _MAX_TARGETS and len(near) * len(group) <= TABLE_SIZE):
+            yield near, group
+            continue
+        half = len(group) // 2
+        order = np.argpartition(max(points.T, key=np.ptp), half)
+        pending += [(near, group[order[:half]]), (near, group[order[half:]])]

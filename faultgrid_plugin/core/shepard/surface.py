@@ -9,18 +9,19 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import cdist
 
+from ..arrays import blocks
 from ..checks import as_amount, as_choice, as_points, as_positions
 from ..errors import FaultGridError
-from ..geometry import norm, polylines
+from ..faults.blocks import EmptyBlocks
+from ..geometry.polylines import norm
+from ..geometry.shapes import polylines
+from ..geometry.thinning import merge_repeats
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, check_spec
-from ..repeats import merge_repeats
 from ..sizing import check_size, one_piece_limit
-from .blocks import EmptyBlocks
 from .layers import Layer
 from .neighbours import Setting
 from .paths import ShortestPaths
-from .tables import blocks
 from .terms import DistanceTerm, Term, segment_term
 
 METHODS = ("dpf", "nff1", "nff2")

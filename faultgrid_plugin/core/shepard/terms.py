@@ -9,9 +9,7 @@ import numpy as np
 from shapely.geometry import LineString
 
 from ..errors import FaultGridError
-from ..geometry import cross, norm
-from ..gridding.barriers import closest
-from .tables import blocks
+from ..geometry.polylines import cross, distance_to, norm
 
 _STRAIGHT = 1e-6  # of a line's length: vertices this near its chord are rounding, not bends
 
@@ -68,16 +66,6 @@ def segment_term(line: np.ndarray, method: str, crease: bool) -> SegmentTerm:
             'Use DPF (method="dpf"), which takes any line or polygon.'
         )
     return SegmentTerm(ends, method, crease)
-
-
-def distance_to(line: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return each point's distance from a polyline."""
-    vertices, places = line @ (1, 1j), points @ (1, 1j)
-    result = np.empty(len(points))
-    for run in blocks(len(points), 8 * len(line)):  # complex tables, and several at once
-        here = places[run, None]
-        result[run] = np.abs(here - closest(here, vertices[:-1], vertices[1:])).min(axis=1)
-    return result
 
 
 def _hermite(s: np.ndarray) -> np.ndarray:

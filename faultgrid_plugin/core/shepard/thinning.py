@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import polylines
+from ..arrays import rows_of
+from ..faults.sweep import Walls
+from ..geometry.shapes import polylines
 from ..raster import GridSpec
-from .sight import Walls
-from .tables import rows_of
 
 
 def thin(xy: np.ndarray, cell: float, walls: Walls) -> np.ndarray:

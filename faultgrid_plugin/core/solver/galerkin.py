@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from .hats import PROFILES, Hats
+from .bsplines import PROFILES, Hats
 from .matrices import fixed_width, spread, squeeze, used_columns
 from .operator import Bending
 from .stencil import Stencil

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..threads import each
 from .band import Band
-from .hats import Hats
+from .bsplines import Hats
 from .matrices import squeeze
 from .operator import Bending, Product
 from .transfer import Transfer

@@ -12,8 +12,8 @@ from scipy import sparse
 from ..progress import Progress
 from ..threads import start
 from .band import Band
+from .bsplines import Hats
 from .galerkin import coarsen_bending, coarsen_matrix
-from .hats import Hats
 from .level import Level, chebyshev
 from .matrices import diagonal
 from .operator import Bending, Mesh

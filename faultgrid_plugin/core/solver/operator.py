@@ -9,7 +9,8 @@ from typing import Any, Callable
 import numpy as np
 from scipy import sparse
 
-from ..threads import chunks, each
+from ..arrays import chunks
+from ..threads import each
 from .matrices import spread, squeeze
 from .stencil import Stencil
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..threads import chunks, each
-from .hats import Hats
+from ..arrays import chunks
+from ..threads import each
+from .bsplines import Hats
 from .matrices import fixed_width
 from .operator import BLOCK
 

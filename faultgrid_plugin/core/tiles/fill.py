@@ -10,25 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..checks import as_amount, as_numbers
-from ..gridding.faults import Break, breaks_near
+from ..faults.network import Break, breaks_near
 from ..gridding.fill import (
     check_shape,
     fill_breaks,
     fill_settings,
+    fill_window,
     mask_polygons,
     nothing_known,
     plan_fill,
 )
-from ..gridding.guide import Guide, coarse_spec
-from ..gridding.holes import fill_window
-from ..gridding.limits import as_limit
+from ..gridding.guide import Guide
+from ..gridding.limits import Bounds, LimitSource, as_limit
 from ..gridding.results import convergence_warning, empty_blocks
 from ..gridding.settings import Settings
-from ..gridding.surface import Bounds
+from ..gridding.surface import solve_guide
 from ..gridding.survey import Survey
-from ..gridding.windows import LimitSource, slices_in, solve_guide
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, coarse_spec, slices_in
 from .margin import OuterHoles
 from .plan import Plan, run_tiles
 

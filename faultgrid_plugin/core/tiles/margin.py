@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..gridding.windows import slices_in
-from ..raster import GridSpec
+from ..raster import GridSpec, slices_in
 
 
 class OuterHoles:

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from typing import Any, Callable, TypeVar
 
 from ..errors import FaultGridError
-from ..gridding.windows import with_margin
 from ..progress import Progress
-from ..raster import Grid, GridSpec, check_spec
+from ..raster import Grid, GridSpec, check_spec, with_margin
 from ..sizing import check_size, one_piece_limit
 
 Task = TypeVar("Task")

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..gridding.guide import Guide
-from ..gridding.limits import as_limit
+from ..gridding.limits import Bounds, LimitSource, as_limit
 from ..gridding.results import account_for, blank_far, convergence_warning, empty_blocks, grid_of
 from ..gridding.settings import Settings
-from ..gridding.surface import Bounds, surface_from_points
+from ..gridding.surface import solve_guide, surface_from_points
 from ..gridding.survey import Survey, make_survey
-from ..gridding.windows import LimitSource, area_for, points_on, solve_guide, with_margin
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, area_for, points_on, with_margin
 from .plan import Plan, run_tiles
 
 

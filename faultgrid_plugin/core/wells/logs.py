@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import as_numbers, as_positions
 from ..errors import FaultGridError
-from ..repeats import merge_repeats
+from ..geometry.thinning import merge_repeats
 
 
 @dataclass(frozen=True, eq=False)

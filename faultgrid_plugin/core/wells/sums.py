@@ -14,9 +14,8 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.spatial.distance import cdist
 
-from ..geometry import ramps
+from ..arrays import chunks, ramps
 from ..progress import Progress
-from ..threads import chunks
 from .logs import Logs
 
 _LEAF = 100  # samples; shorter stretches would save less than their overhead

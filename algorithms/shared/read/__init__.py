@@ -1,0 +1,1 @@
+"""Inputs: layers, tables and rasters as arrays and shapes."""

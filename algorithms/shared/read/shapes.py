@@ -1,0 +1,100 @@
+"""Faults, creases and boundaries, brought into the plane of the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateTransform, QgsCsException
+
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.geometry.shapes import Outlines, as_areas
+from ....faultgrid_plugin.formats.lines.files import with_known_z
+from ..frame import Frame
+from ..geometry import as_qgis, as_shapely, overlap
+from ..job import Job
+from ..parameters import NULL_VALUE
+from ..text import tr
+from .sources import open_source
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Shapely lines and polygons in the plane, one a feature, and their `rows` in `table`."""
+
+    shapes: list[Any]
+    rows: np.ndarray
+    table: Any = None
+
+    def numbers(self, field: str) -> np.ndarray:
+        """Return a field's value for each shape, with NaN for none."""
+        return self.table.numbers(field)[self.rows] if self.shapes else np.empty(0)
+
+    def text(self, field: str) -> list[str]:
+        """Return a field's text for each shape."""
+        return self.table.text(field, self.rows) if self.shapes else []
+
+
+def read_shapes(job: Job, name: str, frame: Frame) -> Shapes:
+    """Read an optional line or polygon input. One with no CRS shares the frame's."""
+    if not job.given(name):
+        return Shapes([], np.empty(0, int))
+    source = open_source(job, name)
+    found, total = source.geometries, len(source.table)
+    if not total:
+        job.warn(tr("{} is empty: it has no features, so it has no effect.").format(name))
+        return Shapes([], np.empty(0, int), source.table)
+    if found is None or (len(found.points) and not found.shapes):
+        raise FaultGridError(
+            tr(
+                '{} holds no lines or polygons. If it holds vertices, run "Points to path" first.'
+            ).format(name)
+        )
+    if len(found.shapes) < total:
+        first = np.setdiff1d(np.arange(total), found.shape_rows)[0]
+        job.warn(
+            tr(
+                "{:,} of the {:,} features in {} have no length (first: row {}). They were skipped."
+            ).format(total - len(found.shapes), total, name, source.table.row_number(first))
+        )
+    shapes = with_known_z(found.shapes, job.number(NULL_VALUE), name, job)
+    if source.crs.isValid() and frame.crs.isValid() and source.crs != frame.crs:
+        transform = QgsCoordinateTransform(source.crs, frame.crs, job.context.transformContext())
+        shapes = [_transformed(shape, transform, name) for shape in shapes]
+    shapes = frame.shapes_to_plane(shapes)
+    if shapes and frame.bounds and not any(overlap(s.bounds, frame.bounds) for s in shapes):
+        job.warn(tr("Nothing in {} lies among the data. Check the CRS of both.").format(name))
+    return Shapes(shapes, found.shape_rows, source.table)
+
+
+def read_polygons(job: Job, name: str, frame: Frame) -> Outlines:
+    """Read an optional input that marks areas, with a BLN file's blanking flags."""
+    shapes = read_shapes(job, name, frame).shapes
+    flags = open_source(job, name).blanks_inside if shapes else ()
+    areas = as_areas(Outlines(shapes, flags), name)
+    if job.given(name) and not areas:
+        raise FaultGridError(tr("{} holds no polygons. Draw one, or leave it out.").format(name))
+    if any(areas.blanks_inside):
+        job.info(
+            tr("{} blanks the inside of its lines whose flag is 1, as in Surfer.").format(name)
+        )
+    return areas
+
+
+def _transformed(shape: Any, transform: QgsCoordinateTransform, name: str) -> Any:
+    geometry = as_qgis(shape)
+    try:
+        geometry.transform(transform)
+        moved = as_shapely(geometry)
+    except QgsCsException:
+        moved = None
+    if moved is None:
+        raise FaultGridError(
+            tr("{} cannot be transformed from {} to {}. Check the CRS of both layers.").format(
+                name,
+                transform.sourceCrs().userFriendlyIdentifier(),
+                transform.destinationCrs().userFriendlyIdentifier(),
+            )
+        )
+    return moved

@@ -1,0 +1,1 @@
+"""The parameters and the work that several algorithms have in common."""

@@ -1,0 +1,1 @@
+"""Outputs: checked first, written aside, and moved into place on success."""

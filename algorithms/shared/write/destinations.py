@@ -1,0 +1,188 @@
+"""The one check, before any work, of every file that a run's outputs will touch."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from osgeo import gdal
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+)
+
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.formats.destinations import (
+    check_unlocked,
+    is_same_file,
+    not_replaced,
+    other_owner,
+    sidecars,
+)
+from ..gdal_errors import quietly
+from ..job import Job
+from ..parameters import INPUT, LOWER, UPPER
+from ..text import tr
+from . import geopackage
+from .earlier import Replaces, obstacle
+from .layer_files import driver_name
+from .rasters import check_raster_destination
+from .staging import check_writable
+from .vectors import file_and_table
+
+_READING = ("source", "raster", "file", "extent")
+_SUBDATASET = re.compile(r'[A-Z]\w+:(?:"(.+)"|(.+)):([^:]+)')  # GPKG:path:table
+
+
+@dataclass(frozen=True)
+class _Destination:
+    """An output's file and, in a GeoPackage, its table."""
+
+    definition: Any
+    path: Path
+    table: str
+
+    @property
+    def is_layer(self) -> bool:
+        return bool(self.definition.type() == "sink")
+
+
+def check_destinations(job: Job, replaces: Replaces) -> None:
+    """Refuse outputs that cannot be written, or that would destroy more than an earlier result.
+
+    A .prj that belongs to another data set is noted in `job.shared`, and then left as it is.
+    """
+    found = (_destination(job, each) for each in job.algorithm.destinationParameterDefinitions())
+    outputs = list(filter(None, found))
+    for a, b in combinations(outputs, 2):
+        apart = a.table.lower() != b.table.lower() or (a.table and a.is_layer != b.is_layer)
+        if is_same_file(a.path, b.path) and not apart:
+            raise FaultGridError(
+                tr('Two outputs are both "{}". Give each its own name.').format(a.path)
+            )
+    for output in outputs:
+        touched = _touched(job, output.path, [each.path for each in outputs])
+        if not touched:
+            continue
+        every = list(files_read(job))
+        reads = [read for read in every if _is_hit(read, output, touched)]
+        in_place = replaces.input and all(read.parameter == INPUT for read in reads)
+        if reads and not (in_place and is_same_file(every[0].path, output.path)):
+            cure = tr("Choose another name.")
+            if output.table and output.is_layer:
+                cure = tr("Choose another name, or add |layername=NAME for another layer.")
+            cause = tr('{} would replace "{}", which {} reads.')
+            names = output.definition.name(), reads[0].path, reads[0].parameter
+            raise FaultGridError(f"{cause.format(*names)} {cure}")
+        if output.path.exists():
+            holds = obstacle(output.definition, output.path, output.table, replaces, bool(reads))
+            if holds:
+                raise not_replaced(output.path, holds)
+
+
+def _destination(job: Job, definition: Any) -> _Destination | None:
+    """Return where an output goes, once it is known that it can be written there."""
+    name, table = definition.name(), None
+    if definition.type() == "sink":
+        if (place := file_and_table(job, name)) is None:
+            return None
+        path, table = place
+        driver_name(path)
+    elif not job.destination(name):
+        return None
+    else:
+        path = Path(job.destination(name))
+        if definition.type() == "rasterDestination":
+            check_raster_destination(path)
+    check_writable(path)
+    if path.suffix.lower() != ".gpkg" or definition.type() == "fileDestination":
+        return _Destination(definition, path, "")
+    is_raster = table is None
+    return _Destination(definition, path, geopackage.free_name(path, table or path.stem, is_raster))
+
+
+def _touched(job: Job, path: Path, outputs: list[Path]) -> list[Path]:
+    """Return the existing files that writing `path` replaces or deletes."""
+    path = path.resolve()
+    touched = [path] if path.exists() else []
+    for sidecar in sidecars(path):
+        owner = other_owner(sidecar, outputs)
+        if owner is not None and sidecar.suffix == ".prj":
+            job.shared[sidecar] = owner
+        elif sidecar.exists():
+            is_leftover = sidecar.stem != path.stem or sidecar.suffix == ".prj"
+            if owner is not None or not (path.exists() or is_leftover):
+                raise not_replaced(sidecar, tr("part of another data set"))
+            check_unlocked(sidecar)
+            touched.append(sidecar)
+    return touched
+
+
+def _is_hit(read: Read, output: _Destination, touched: list[Path]) -> bool:
+    if output.table and read.table:
+        return is_same_file(read.path, output.path) and read.table.lower() == output.table.lower()
+    return any(is_same_file(read.path, file) for file in touched)
+
+
+class Read(NamedTuple):
+    """A file that a `parameter` reads. In a GeoPackage, it reads only `table`."""
+
+    parameter: str
+    path: Path
+    table: str
+
+
+def files_read(job: Job) -> Iterator[Read]:
+    """Yield each input's file, then its sidecars, a VRT's sources and joined tables."""
+    for definition in job.algorithm.parameterDefinitions():
+        name = definition.name()
+        if (definition.type() in _READING or name in (LOWER, UPPER)) and job.given(name):
+            is_raster = definition.type() == "raster" or name in (LOWER, UPPER)
+            for provider, uri in _sources(job, job.value(name), "gdal" if is_raster else "ogr"):
+                yield from (Read(name, *found) for found in _files(provider, uri))
+
+
+def source_parts(provider: str, uri: str) -> tuple[str, str | int]:
+    """Return the file of a layer's source, or "", and the name or number of its layer there."""
+    if not os.path.exists(uri) and (found := _SUBDATASET.fullmatch(uri)):
+        return found[1] or found[2], found[3]
+    parts = QgsProviderRegistry.instance().decodeUri(provider, uri)
+    return str(parts.get("path") or ""), parts.get("layerName") or parts.get("layerId") or 0
+
+
+def _sources(job: Job, value: Any, provider: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        value = value.source.valueAsString(job.context.expressionContext())[0]
+    if isinstance(value, str):
+        has_key, key, uri = QgsProcessingUtils.decodeProviderKeyAndUri(value)
+        layer = QgsProcessingUtils.mapLayerFromString(value, job.context, False)
+        if layer is None:
+            yield (key, uri) if has_key else (provider, value)
+        value = layer
+    if isinstance(value, QgsMapLayer):
+        joins = value.vectorJoins() if isinstance(value, QgsVectorLayer) else []
+        for layer in filter(None, [value, *(join.joinLayer() for join in joins)]):
+            yield layer.providerType(), layer.source()
+
+
+def _files(provider: str, uri: str) -> Iterator[tuple[Path, str]]:
+    path, table = source_parts(provider, uri)
+    if not os.path.isfile(path):
+        return
+    others: list[str] = []
+    with quietly():
+        dataset = gdal.OpenEx(path)
+        others = (dataset and dataset.GetFileList()) or []
+        if dataset and not isinstance(table, str):
+            layer = None if provider == "gdal" else dataset.GetLayer(table)
+            table = dataset.GetMetadataItem("IDENTIFIER") if layer is None else layer.GetName()
+    for file in dict.fromkeys([path, *others]):
+        yield Path(file), table if isinstance(table, str) and file == path else ""

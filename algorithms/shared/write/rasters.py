@@ -1,0 +1,186 @@
+"""Writes arrays, bands or a stream of tiles as a raster."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsProcessingUtils, QgsRasterFileWriter
+
+from ....faultgrid_plugin.core import sizing
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.progress import Progress
+from ....faultgrid_plugin.core.raster import Grid, GridSpec
+from ....faultgrid_plugin.formats.grids.files import FORMATS, GridFormat, write_format
+from ..frame import Lattice
+from ..gdal_errors import gdal_failures
+from ..job import Job
+from ..sense import sense_metadata
+from ..sidecars import check_shared_prj, write_beside, write_prj
+from ..text import tr
+from . import geopackage
+from .geotiff import Block, Encoding, write_geotiff
+from .staging import cannot_write
+
+_INDUSTRY = {end: kind for kind in FORMATS.values() for end in kind.suffixes if end != ".asc"}
+MORE_EXTENSIONS = ("asc", "xyz", *(end[1:] for end in _INDUSTRY))  # than QGIS offers
+_DRIVERS = {"nc": "netCDF", "asc": "AAIGrid", "xyz": "XYZ"}
+
+
+def check_raster_destination(path: Path) -> None:
+    """Refuse a name that asks for no format that can hold a surface."""
+    if path.suffix.lower() not in _INDUSTRY:
+        _driver(path)
+
+
+def write_raster(job: Job, name: str, lattice: Lattice, values: np.ndarray) -> str:
+    """Write one band of ``lattice.spec.shape``, with NaN for none. Returns the output's value."""
+    return _write(job, name, lattice, [(1, 0, 0, values)], [""], Encoding.for_values(values))
+
+
+def write_bands(
+    job: Job, name: str, lattice: Lattice, bands: Iterable[np.ndarray], names: Sequence[str]
+) -> str:
+    """Write one Float32 band for each name. `bands` may be a generator, to save memory."""
+    blocks = ((number, 0, 0, values) for number, values in enumerate(bands, 1))
+    return _write(job, name, lattice, blocks, names, Encoding())
+
+
+def write_tiles(
+    job: Job, name: str, lattice: Lattice, tiles: Iterable[Grid], encoding: Encoding
+) -> str:
+    """Write one band from windows of ``lattice.spec``, holding one of them at a time."""
+
+    def blocks() -> Iterator[Block]:
+        for tile in tiles:
+            column, row = np.rint(lattice.spec.to_cells(tile.spec.to_map(np.zeros(2))))
+            yield 1, int(row), int(column), tile.values
+
+    return _write(job, name, lattice, blocks(), [""], encoding)
+
+
+def write_industry_grid(
+    job: Job, path: Path, kind: GridFormat, lattice: Lattice, values: np.ndarray, progress: Progress
+) -> None:
+    """Write an unrotated lattice in one of `FORMATS`, with its CRS in a file beside it."""
+    west, dx, _, north, _, dy = lattice.unflipped().geotransform
+    grid = Grid(values, GridSpec(west, north, dx, -dy, *values.shape))
+    target, crs = job.staged(path), lattice.frame.crs
+    check_shared_prj(job, path, crs)
+    job.warn(*filter(None, [write_format(target, grid, kind, progress)]))
+    write_beside(target, crs, sense_metadata(job.depths))
+    if (
+        kind is FORMATS["esri-ascii"] and path.suffix.lower() == ".asc"
+    ):  # its readers look only for a .prj
+        write_prj(target, crs)
+
+
+def _driver(path: Path) -> Any:
+    extension = path.suffix[1:].lower()
+    name = _DRIVERS.get(extension) or QgsRasterFileWriter.driverForExtension(extension)
+    driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
+    about = driver.GetMetadata() if driver else {}
+    writes = "DCAP_CREATE" in about or "DCAP_CREATECOPY" in about
+    if not writes or "Float32" not in about.get("DMD_CREATIONDATATYPES", "Float32"):
+        raise FaultGridError(
+            tr(
+                'A surface cannot be saved as "{}". End the name in .tif, .asc, .nc, .gpkg, '
+                ".zmap, .irap, .gri, .cps or .grd."
+            ).format(path.name)
+        )
+    return driver
+
+
+def _write(
+    job: Job,
+    name: str,
+    lattice: Lattice,
+    blocks: Iterable[Block],
+    names: Sequence[str],
+    encoding: Encoding,
+) -> str:
+    path = Path(job.destination(name))
+    if path.suffix.lower() in (".tif", ".tiff"):
+        write_geotiff(job, path, job.staged(path), lattice, blocks, names, encoding)
+        return job.destination(name)
+    if lattice.frame.angle:
+        raise FaultGridError(tr("The raster is rotated. Save it as a .tif, which can record that."))
+    if path.suffix.lower() in _INDUSTRY:
+        _write_industry(job, name, lattice, blocks, names)
+        return job.destination(name)
+
+    check_shared_prj(job, path, lattice.frame.crs)
+    driver, target = _driver(path), job.staged(path)
+    if driver.ShortName == "GPKG" and len(names) > 1:
+        raise FaultGridError(tr("A GeoPackage holds one band of values. Save as .tif or .nc."))
+    if encoding.double and "Float64" not in (driver.GetMetadataItem("DMD_CREATIONDATATYPES") or ""):
+        encoding = replace(encoding, double=False)
+        job.warn(tr("This format rounds values to seven digits. A .tif keeps them all."))
+    # Many drivers can only copy a finished raster.
+    draft = target.with_name(target.name + ".draft.tif")
+    write_geotiff(job, path, draft, lattice.unflipped(), blocks, names, encoding)
+    try:
+        source = _convert(job, path, draft, target, driver)
+    except sqlite3.Error as error:
+        raise cannot_write(path, error) from None
+    gdal.GetDriverByName("GTiff").Delete(str(draft))
+    if target.with_suffix(".prj").exists():
+        write_prj(target, lattice.frame.crs)
+    return job.load_as(name, source or job.destination(name))
+
+
+def _write_industry(
+    job: Job, name: str, lattice: Lattice, blocks: Iterable[Block], names: Sequence[str]
+) -> None:
+    path = Path(job.destination(name))
+    if len(names) > 1 or lattice.spec.size > sizing.one_piece_limit():
+        raise FaultGridError(
+            tr('"{}" can hold only one band that fits in memory. Save as .tif.').format(path.name)
+        )
+    values = np.full(lattice.spec.shape, np.nan)
+    for _, row, column, block in blocks:
+        values[row : row + block.shape[0], column : column + block.shape[1]] = block
+    write_industry_grid(
+        job, path, _INDUSTRY[path.suffix.lower()], lattice, values, job.progress.part(0, 0)
+    )
+    if job.context.willLoadLayerOnCompletion(job.destination(name)):
+        # GDAL, and so QGIS, reads ZMAP+ up to half a pixel out, and Irap and CPS-3 not at all.
+        copy = Path(QgsProcessingUtils.generateTempFilename(f"{path.stem}.tif"))
+        encoding = Encoding.for_values(values)
+        write_geotiff(job, copy, copy, lattice, [(1, 0, 0, values)], names, encoding)
+        job.load_as(name, str(copy))
+        job.info(tr('The map shows a temporary copy. Reopen the file with "Import grid".'))
+
+
+def _convert(job: Job, path: Path, draft: Path, target: Path, driver: Any) -> str | None:
+    """Copy the draft to its format. Returns its source, where the path alone would not do."""
+    options, source, written = [], None, str(target)
+    if driver.ShortName == "GPKG":
+        table = geopackage.free_name(target, path.stem, raster=True)
+        geopackage.drop_raster(target, table)
+        options = [f"RASTER_TABLE={table}", "APPEND_SUBDATASET=YES"]
+        if geopackage.table_names(target, rasters=True):
+            source, written = f"GPKG:{path}:{table}", f"GPKG:{target}:{table}"
+    with gdal_failures(partial(cannot_write, path)) as check:
+        copy = driver.CreateCopy(
+            str(target),
+            gdal.Open(str(draft)),
+            options=options,
+            callback=lambda *_: not job.feedback.isCanceled(),
+        )
+        del copy
+        job.progress()
+        check()
+        # Some drivers miss a full disk, so read the end of what they wrote.
+        copy = gdal.Open(written)
+        check()
+        for row in (0, copy.RasterYSize - 1):
+            copy.ReadRaster(0, row, copy.RasterXSize, 1)
+        del copy
+    return source

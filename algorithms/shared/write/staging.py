@@ -1,0 +1,90 @@
+"""Outputs are written beside their destination, and take its place in one step."""
+
+from __future__ import annotations
+
+import sqlite3
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.formats.atomic import replacing
+from ....faultgrid_plugin.formats.destinations import sidecars
+from ..text import tr
+
+
+def cannot_write(path: str | Path, cause: object) -> FaultGridError:
+    """Return the error for an output that could not be written."""
+    return FaultGridError(
+        tr(
+            'Cannot write "{}": {}. Check that the folder exists, can be written to and has room.'
+        ).format(path, str(cause).strip().rstrip("."))
+    )
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a destination that cannot be written, so that no work is wasted on it."""
+    with replacing(path):
+        pass
+
+
+@contextmanager
+def staged(path: Path, shared: Collection[Path] = ()) -> Iterator[Path]:
+    """Yield the file to write. For an existing GeoPackage it is a copy, with all its layers.
+
+    The earlier file's sidecars go with it. Those that are `shared` stay as they are.
+    """
+    if path.suffix.lower() == ".gpkg" and is_database(path):
+        with _edited_copy(path) as copy:
+            yield copy
+        return
+    with replacing(path) as temporary:
+        yield temporary
+        for kept in shared:
+            temporary.with_name(kept.name).unlink(missing_ok=True)
+        stale = [old for old in sidecars(path) if not temporary.with_name(old.name).exists()]
+    for old in set(stale) - set(shared):
+        old.unlink(missing_ok=True)
+
+
+def is_database(path: Path) -> bool:
+    """Return whether a file is an SQLite database that is not empty."""
+    # Opening and closing the file here would drop the locks that SQLite holds on it for QGIS.
+    if not path.is_file():
+        return False
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            return bool(database.execute("PRAGMA page_count").fetchone()[0])
+    except sqlite3.OperationalError as error:
+        raise cannot_write(path, error) from None
+    except sqlite3.DatabaseError:
+        return False
+
+
+@contextmanager
+def _edited_copy(path: Path) -> Iterator[Path]:
+    """Copy back through SQLite: one transaction, and safe while QGIS has other layers open."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".faultgrid-", dir=path.parent) as folder:
+            copy = Path(folder, path.name)
+            with closing(sqlite3.connect(path)) as original:
+                version = original.execute("PRAGMA data_version").fetchone()
+                with closing(sqlite3.connect(copy)) as edited:
+                    original.backup(edited, progress=_refuse_to_wait)
+                yield copy
+                if original.execute("PRAGMA data_version").fetchone() != version:
+                    raise FaultGridError(
+                        tr(
+                            '"{}" was edited during the run, and is left as it is. Run again.'
+                        ).format(path)
+                    )
+                with closing(sqlite3.connect(copy)) as edited:
+                    edited.backup(original, progress=_refuse_to_wait)
+    except (OSError, sqlite3.Error) as error:
+        raise cannot_write(path, error) from None
+
+
+def _refuse_to_wait(status: int, remaining: int, total: int) -> None:
+    if status in (5, 6):  # SQLITE_BUSY and SQLITE_LOCKED, on which Python would retry for ever
+        raise sqlite3.OperationalError(tr("another program has locked it"))

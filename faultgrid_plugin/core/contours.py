@@ -1,0 +1,127 @@
+"""Contour lines as data: points close enough together to hold every node along them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+from shapely.geometry import LineString
+
+from .arrays import ramps
+from .checks import as_numbers
+from .errors import FaultGridError
+from .faults.network import Break, segments
+from .geometry.frame import Frame, as_pairs
+from .geometry.polylines import norm, subdivide
+from .geometry.shapes import as_geometries, paths_of, single_parts
+from .places import place_text
+from .raster import GridSpec
+
+_STEP = 0.5  # cells between samples
+_MOST_SAMPLES = 20_000_000
+_STUB = 0.01  # an end this short, as a share of the map, beyond a fault was meant to stop at it
+_MOST_PAIRS = 2000  # of lines that come close, tested exactly for crossing
+_POINTS_PER_GAP = 4  # along a contour, in the mean distance between contours
+_MOST_ADDED = 50_000  # reached only by contours that cover next to no area
+
+
+def contour_paths(contours: Any) -> tuple[list[np.ndarray], int]:
+    """Return (line, level) pairs as (n, 3) arrays, and how many had no line or no level."""
+    paths: list[np.ndarray] = []
+    skipped = 0
+    try:
+        pairs = [(line, level) for line, level in contours or ()]
+    except (TypeError, ValueError):
+        raise FaultGridError("Give the contours as (line, level) pairs.") from None
+    for shape, (_, level) in zip(as_geometries([line for line, _ in pairs], "contours"), pairs):
+        before = len(paths)
+        for part in single_parts(shape):
+            lone = [] if part.geom_type == "Polygon" else [np.array(part.coords, float)[:1]]
+            for path in paths_of(part, "contours") or lone:
+                if level is not None:
+                    path = np.c_[path[:, :2], np.full(len(path), as_numbers(level, "A level"))]
+                if path.shape[1] > 2 and np.isfinite(path[:, 2]).all():
+                    paths.append(path[:, :3])
+        skipped += len(paths) == before
+    return paths, skipped
+
+
+def sample_contours(
+    paths: list[np.ndarray], frame: Frame, breaks: list[Break], margin: float
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return positions and values along the lines within `margin` map units, and warnings."""
+    points = np.array([path[0] for path in paths if len(path) == 1]).reshape(-1, 3)
+    paths = [path for path in paths if len(path) > 1]
+    if not paths:
+        return points[:, :2], points[:, 2], []
+    starts, ends = np.concatenate([p[:-1] for p in paths]), np.concatenate([p[1:] for p in paths])
+    start, end = frame.from_map(starts[:, :2]), frame.from_map(ends[:, :2])
+    margin /= frame.unit
+    length = np.minimum(np.abs(end - start), abs(np.subtract(*frame.box(margin)))).sum()
+    step = max(_STEP * frame.steps.min(), length / _MOST_SAMPLES)
+    a, b, source = subdivide(start, end, *frame.box(margin), step)
+    # Midpoints keep clear of the lines' ends, which often lie exactly on a fault.
+    places = (a + b) / 2
+    share = np.abs(places - start[source]) / np.abs(end - start)[source]
+    z = starts[source, 2] + share * (ends - starts)[source, 2]
+    line = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])[source]
+    if not len(line):
+        return points[:, :2], points[:, 2], []
+
+    crossed = frame.barriers(segments(breaks), margin).hides(places[:-1], places[None, 1:])[0]
+    begins = np.diff(line, prepend=-1) > 0
+    run = np.cumsum(begins | np.append(False, crossed)) - 1
+    lengths = np.bincount(run, np.abs(b - a))
+    outer = np.zeros(len(lengths), bool)
+    outer[run[begins | np.append(begins[1:], True)]] = True
+    longest = _STUB * np.ptp(as_pairs(places), axis=0).max()
+    kept = ~outer[run] | (
+        lengths[run] > np.minimum(longest, np.bincount(line, np.abs(b - a))[line] / 4)
+    )
+
+    xy = frame.spec.to_map(frame.to_cells(places[kept]))
+    warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], step)
+    return np.concatenate([xy, points[:, :2]]), np.concatenate([z[kept], points[:, 2]]), warnings
+
+
+def _crossing_levels(
+    paths: list[np.ndarray], places: np.ndarray, line: np.ndarray, z: np.ndarray, step: float
+) -> list[str]:
+    first, second = cKDTree(as_pairs(places)).query_pairs(step, output_type="ndarray").T
+    differ = (line[first] != line[second]) & (z[first] != z[second])
+    pairs = np.unique(np.sort([line[first[differ]], line[second[differ]]], axis=0), axis=1).T
+    found = []
+    for i, j in pairs[:_MOST_PAIRS]:
+        a, b = LineString(paths[i][:, :2]), LineString(paths[j][:, :2])
+        if not np.ptp(paths[i][:, 2]) and not np.ptp(paths[j][:, 2]) and a.crosses(b):
+            found.append((paths[i][0, 2], paths[j][0, 2], *a.intersection(b).bounds[:2]))
+    if not found:
+        return []
+    low, high, x, y = found[0]
+    return [
+        f"Contours of different levels cross in {len(found)} place(s) (first: {low:g} and "
+        f"{high:g} near {place_text(x, y)}). The surface cannot meet both; check those lines."
+    ]
+
+
+def crossing_warnings(contours: Sequence[tuple[Any, float | None]], spec: GridSpec) -> list[str]:
+    """Return a warning if contours of different levels cross on a grid."""
+    return sample_contours(contour_paths(contours)[0], Frame(spec), [], 0)[2]
+
+
+def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
+    """Return (x, y, z) rows for (line, level) pairs: the vertices, and more on long segments."""
+    paths = contour_paths(contours)[0]
+    if all(len(path) == 1 for path in paths):
+        return np.reshape(paths, (-1, 3))
+    starts = np.concatenate([path[:-1] for path in paths])
+    steps = np.concatenate([np.diff(path, axis=0) for path in paths])
+    lengths = norm(steps)
+    area = np.ptp(np.concatenate(paths)[:, :2], axis=0).prod()
+    spacing = max(area / lengths.sum() / _POINTS_PER_GAP, lengths.sum() / _MOST_ADDED)
+    counts = np.ceil(lengths / spacing).astype(int)
+    segment, place = ramps(counts)
+    between = starts[segment] + steps[segment] * (place / counts[segment])[:, None]
+    return np.vstack([between, [path[-1] for path in paths]])

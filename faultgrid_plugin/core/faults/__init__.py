@@ -1,0 +1,1 @@
+"""The one fault model. Start at `network.FaultNetwork`, which every tool asks."""

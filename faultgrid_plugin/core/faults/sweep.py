@@ -1,0 +1,132 @@
+"""Which rays a fault cuts, where each eye has many.
+
+`gridding.barriers` answers the same question for eyes with a few short rays each.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import TABLE_SIZE, blocks, ramps, rows_of, where
+from ..geometry.polylines import cross, norm, segments_of
+
+_CHAIN = 12  # segments
+_MARKS = 5000  # points along all the walls, from which distances to them are estimated
+_KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
+_ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
+
+
+class Walls:
+    """Segments that block sight, in short chains so that most can be ruled out together."""
+
+    def __init__(self, lines: list[np.ndarray]) -> None:
+        self._segments = segments_of(lines)
+        place = ramps(np.array([len(line) - 1 for line in lines], int))[1]
+        self._starts = np.flatnonzero(place % _CHAIN == 0)
+        self._counts = np.diff(np.r_[self._starts, len(place)])
+        self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
+        self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
+        along = self._segments[:, 1] - self._segments[:, 0]
+        self._mark_step = norm(along).sum() / _MARKS
+        counts = np.ceil(norm(along) / self._mark_step).astype(int)
+        segment, place = ramps(counts)
+        share = ((place + 0.5) / counts[segment])[:, None]
+        self._marks = cKDTree(self._segments[segment, 0] + along[segment] * share)
+
+    def clearance(self, points: np.ndarray, limit: float) -> np.ndarray:
+        """Return distances within which each point has no wall; any over `limit` are infinite."""
+        bound = limit + self._mark_step
+        return self._marks.query(points, distance_upper_bound=bound)[0] - self._mark_step
+
+    def hide(self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Say whether each ray from `origins[origin]` to `ends` is cut; `origin` ascends."""
+        result = np.zeros(len(origin), bool)
+        if len(origin) == 0 or len(self._segments) == 0:
+            return result
+        starts = np.flatnonzero(np.diff(origin, prepend=-1))
+        counts = np.diff(starts, append=len(origin))
+        eyes = origins[origin[starts]]
+        low = np.minimum(np.minimum.reduceat(ends, starts), eyes)
+        high = np.maximum(np.maximum.reduceat(ends, starts), eyes)
+        near = (self._low <= high.max(axis=0)) & (self._high >= low.min(axis=0))
+        chains = np.flatnonzero(near.all(axis=1))
+        least, most = self._low[chains].T.copy(), self._high[chains].T.copy()
+        for run in blocks(len(eyes), 4 * len(chains)):
+            overlap = (least[0] <= high[run, :1]) & (most[0] >= low[run, :1])
+            overlap &= (least[1] <= high[run, 1:]) & (most[1] >= low[run, 1:])
+            eye, chain = where(overlap)
+            if len(eye):
+                owner, place = ramps(counts[run] * overlap.any(axis=1))
+                rays = starts[run][owner] + place
+                result[rays] = self._sweep(
+                    eyes[run], owner, rows_of(ends, rays), eye, chains[chain]
+                )
+        return result
+
+    def _sweep(
+        self,
+        eyes: np.ndarray,
+        owner: np.ndarray,
+        ends: np.ndarray,
+        eye: np.ndarray,
+        chain: np.ndarray,
+    ) -> np.ndarray:
+        """Test rays from `eyes[owner]` against the chains listed for each `eye`.
+
+        Each eye's rays are sorted by direction, so that a chain, and then each of its segments,
+        meets only those that point at it.
+        """
+        rays = ends - rows_of(eyes, owner)
+        keys = _KEY_STEP * owner + _angle(rays)
+        order = np.argsort(keys)
+        keys = keys[order]
+
+        offset = (self._low + self._high)[chain] / 2 - eyes[eye]
+        sine = norm(self._high - self._low)[chain] / 2 / np.maximum(norm(offset), 1e-100)
+        spread = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
+        fan, _, counts = _fans(keys, eye, _angle(offset), spread)
+        seen = np.flatnonzero(np.bincount(fan, counts, len(eye)))
+        member, place = ramps(self._counts[chain[seen]])
+        eye, segment = eye[seen][member], self._starts[chain[seen]][member] + place
+
+        start, stop = rows_of(self._segments, segment).transpose(1, 0, 2).copy()
+        along, a, b = stop - start, start - rows_of(eyes, eye), stop - rows_of(eyes, eye)
+        first = _angle(a)
+        half = ((_angle(b) - first + np.pi) % (2 * np.pi) - np.pi) / 2
+        spread = np.where(np.abs(half) > 1.5, np.pi, np.abs(half))  # an eye all but on the segment
+        fan, begin, counts = _fans(keys, eye, first + half, spread)
+
+        eye_side = cross(a, along) > 0
+        cut = np.zeros(len(rays), bool)
+        batches = np.flatnonzero(np.diff(np.cumsum(counts) // TABLE_SIZE)) + 1
+        for batch in np.split(np.arange(len(fan)), batches):
+            member, place = ramps(counts[batch])
+            ray, wall = order[begin[batch][member] + place], fan[batch][member]
+            beyond = (
+                cross(rows_of(start, wall) - rows_of(ends, ray), rows_of(along, wall)) > 0
+            ) != eye_side[wall]
+            ray, wall = ray[beyond], wall[beyond]
+            aim = rows_of(rays, ray)
+            cut[ray[(cross(aim, rows_of(a, wall)) > 0) != (cross(aim, rows_of(b, wall)) > 0)]] = (
+                True
+            )
+        return cut
+
+
+def _fans(
+    keys: np.ndarray, eye: np.ndarray, middle: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the runs of keys within `spread` of `middle`: each one's fan, start and size."""
+    # A fan that takes in due west covers both ends of the range of angles, so has two runs.
+    wraps = np.flatnonzero(np.abs(middle) + spread > np.pi - _ANGLE_SLACK)
+    fan = np.concatenate([np.arange(len(eye)), wraps])
+    centre = np.concatenate([middle, middle[wraps] - np.copysign(2 * np.pi, middle[wraps])])
+    centre += _KEY_STEP * eye[fan]
+    spread = spread[fan] + _ANGLE_SLACK
+    begin = np.searchsorted(keys, centre - spread)
+    return fan, begin, np.searchsorted(keys, centre + spread) - begin
+
+
+def _angle(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[:, 1], vectors[:, 0])

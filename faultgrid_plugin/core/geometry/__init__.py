@@ -1,0 +1,1 @@
+"""Plane geometry that knows nothing of faults: shapes, polylines, frames and thinning."""

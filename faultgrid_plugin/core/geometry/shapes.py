@@ -1,0 +1,121 @@
+"""Shapely arguments as plain arrays. Works with shapely 1.8 and 2, valid shapes or not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from shapely.geometry import Polygon
+from shapely.geometry.base import BaseGeometry
+
+from ..errors import FaultGridError
+
+
+class Outlines(list[BaseGeometry]):
+    """Shapes with a Surfer BLN file's flags: as a boundary, does each blank its inside?
+
+    A flag is None where the file gives none.
+    """
+
+    def __init__(
+        self, shapes: Iterable[BaseGeometry] = (), blanks_inside: Sequence[bool | None] = ()
+    ) -> None:
+        super().__init__(shapes)
+        self.blanks_inside = list(blanks_inside) or [None] * len(self)
+
+
+def as_geometries(shapes: Any, name: str = "faults") -> list[BaseGeometry | None]:
+    """Return a geometry argument as a list; one geometry, or None, is accepted too."""
+    if shapes is None:
+        return []
+    if isinstance(shapes, BaseGeometry):
+        return [shapes]
+    found = shapes
+    if not isinstance(shapes, Outlines):
+        found = list(shapes) if np.iterable(shapes) else [shapes]
+    for number, shape in enumerate(found, 1):
+        if shape is not None and not isinstance(shape, BaseGeometry):
+            raise FaultGridError(
+                f"Item {number} of the {name} is a {type(shape).__name__}. "
+                "Give shapely lines or polygons."
+            )
+    return found
+
+
+def as_areas(shapes: Any, name: str) -> Outlines:
+    """Return a boundary as polygons. A closed line is one, and so is a BLN line with a flag."""
+    shapes = as_geometries(shapes, name)
+    flags = shapes.blanks_inside if isinstance(shapes, Outlines) else []
+    areas, blanks = [], []
+    for shape, flag in zip(shapes, flags if len(flags) == len(shapes) else [None] * len(shapes)):
+        for part in single_parts(shape):
+            if part.geom_type != "Polygon":
+                if len(part.coords) < 3 + part.is_closed or not (
+                    part.is_closed or flag is not None
+                ):
+                    raise FaultGridError(f"There is an open line in {name}. Give polygons.")
+                part = Polygon(part.coords)
+            areas.append(part)
+            blanks.append(flag)
+    return Outlines(areas, blanks)
+
+
+def single_parts(shape: BaseGeometry | None) -> Iterator[BaseGeometry]:
+    """Yield the points, lines and polygons that make up a shape, leaving out empty ones."""
+    if shape is None or shape.is_empty:
+        return
+    if hasattr(shape, "geoms"):
+        for part in shape.geoms:
+            yield from single_parts(part)
+    else:
+        yield shape
+
+
+def paths_of(part: BaseGeometry, name: str = "faults") -> list[np.ndarray]:
+    """Return a single line, or a polygon's rings, as (n, 2) or (n, 3) arrays with no repeats."""
+    paths = []
+    for curve in curves_of(part):
+        path = np.array(curve.coords, float)
+        if not np.isfinite(path[:, :2]).all():
+            raise FaultGridError(
+                f"One of the {name} has a vertex that is not a finite number. Remove that vertex."
+            )
+        moved = np.r_[True, (np.diff(path[:, :2], axis=0) != 0).any(axis=1)]
+        if moved.sum() > 1:
+            paths.append(path[moved])
+    return paths
+
+
+def curves_of(part: BaseGeometry) -> list[BaseGeometry]:
+    """Return a polygon's outline and then its holes, or a line by itself."""
+    return [part.exterior, *part.interiors] if part.geom_type == "Polygon" else [part]
+
+
+def heights_of(shape: BaseGeometry) -> np.ndarray:
+    """Return the Z of all a shape's vertices; a shape without Z has none."""
+    curves = [curve for part in single_parts(shape) for curve in curves_of(part)]
+    return np.concatenate([[], *(np.array(curve.coords)[:, 2:].ravel() for curve in curves)])
+
+
+def remapped(shape: BaseGeometry, move: Callable[[np.ndarray], np.ndarray]) -> BaseGeometry:
+    """Return a shape with `move` applied to the vertices of each of its lines and rings."""
+    if hasattr(shape, "geoms"):
+        return type(shape)([remapped(part, move) for part in shape.geoms])
+    first, *holes = (move(np.array(curve.coords)) for curve in curves_of(shape))
+    return type(shape)(first, holes) if holes else type(shape)(first)
+
+
+def flattened(shape: BaseGeometry) -> BaseGeometry:
+    """Return a shape without its Z."""
+    return remapped(shape, lambda vertices: vertices[:, :2])
+
+
+def polylines(shapes: Any, name: str = "faults") -> list[np.ndarray]:
+    """Return every line and ring with some length as an (n, 2) array."""
+    return [
+        path[:, :2]
+        for shape in as_geometries(shapes, name)
+        for part in single_parts(shape)
+        for path in paths_of(part, name)
+    ]

@@ -1,0 +1,172 @@
+"""Values for the nodes that no fault block determines (Arge and Floater 1994, section 3.3)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import chunks
+from ..faults.blocks import Layout, cells_touching
+from ..faults.throws import Jumps
+from ..progress import Progress
+from ..solver.cg import solve_plate
+from ..solver.energy import Energy, plate_mesh
+from ..solver.factors import Factors
+from ..solver.plate import Plate
+from ..threads import each
+from .extrapolation import Method
+from .local import local_values
+from .neighbours import Neighbours
+
+# A patch of fewer nodes than this, or a band with less than this share of them clear of its edge,
+# is quicker to factorise than to set up for multigrid.
+_DIRECT, _CORE = 20_000, 0.85
+_COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
+_MOST_RAYS = 40_000  # a batch; only pockets in a tangle of faults, which see nothing, ask for more
+_GAIN = 30  # solved nodes are smooth, so their slope is trusted further than the data's
+
+
+def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
+    """Give each node in a sliver the value of a local spline through the nodes that it sees.
+
+    The paper fills slivers across the faults, which smears the tip of every wedge.
+    """
+    columns, flat = values.shape[1], values.ravel()
+    todo = np.flatnonzero((layout.block == 0) & ~(layout.gaps | layout.void))
+    todo = todo[np.isnan(flat[todo])]
+    if not len(todo):
+        return
+    steps = np.arange(-_COLLAR, _COLLAR + 1)
+    near = np.zeros(values.size, bool)
+    for step in steps:
+        near[np.clip(todo[:, None] + (step * columns + steps), 0, values.size - 1)] = True
+    nodes = np.flatnonzero(near)
+    # Blocks without data are searched too: a sliver that sees one need look no further.
+    nodes = nodes[
+        ~layout.gaps.ravel()[nodes] & ((layout.block.ravel()[nodes] > 0) | ~np.isnan(flat[nodes]))
+    ]
+    if not len(nodes):
+        return
+    places, z = layout.frame.of_nodes(nodes), flat[nodes]
+    search = Neighbours(places, np.zeros(len(nodes), np.int32), layout.barriers)
+
+    def work(part: slice) -> None:
+        eyes = layout.frame.of_nodes(todo[part])
+        found = np.full((10, len(eyes)), -1)
+        short = np.arange(len(eyes))
+        # Down a narrow wedge, the nearest nodes on its own side may be far off.
+        for width in (16, 64, 256, 1024):
+            if len(short) * width > _MOST_RAYS:
+                break
+            found[:, short] = search.visible(eyes[short], np.zeros_like(short), width, 0)[:10]
+            short = short[(found[3, short] < 0) | search.is_thin(found[:, short], 1e-4)]
+        sees = (found[0] >= 0) & ~(np.isnan(z[found]) & (found >= 0)).any(axis=0)
+        found = found[:, sees]
+        offsets, seen = places[found] - eyes[sees], found >= 0
+        flat[todo[part][sees]] = local_values(offsets, np.where(seen, z[found], 0), seen, _GAIN)
+
+    each(work, chunks(len(todo), 600), progress)
+
+
+def fill_from_edges(
+    layout: Layout, values: np.ndarray, jumps: Jumps, method: Method, progress: Progress
+) -> bool:
+    """Fill what is left, across faults and with these `jumps`; return whether that converged.
+
+    This makes a ramp of each fault polygon. A patch that touches no value stays NaN.
+    """
+    unknown = np.isnan(values) & ~layout.void
+    energy = Energy.of(layout.frame.spec.dx / layout.frame.spec.dy, 0)
+    load = _load(jumps, unknown, layout.void, energy)
+    converged = True
+    if np.count_nonzero(unknown) > _DIRECT:
+        label = ndimage.label(unknown)[0]
+        sizes = np.bincount(label[unknown])
+        cores = np.bincount(
+            label[1:-1, 1:-1][~cells_touching(cells_touching(~unknown))], minlength=len(sizes)
+        )
+        wide = np.flatnonzero((sizes > _DIRECT) & (cores > _CORE * sizes))
+        boxes = ndimage.find_objects(label) if len(wide) else []
+        for done, patch in enumerate(wide):
+            box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in boxes[patch - 1])
+            report = progress.part(done / len(wide), (done + 1) / len(wide))
+            converged &= _fill_wide(
+                values[box], label[box] == patch, load[box], energy, method, report
+            )
+        unknown &= np.isnan(values)
+    if unknown.any():
+        _fill_narrow(values, np.flatnonzero(unknown), layout.void, load, energy)
+    return converged
+
+
+def _load(jumps: Jumps, unknown: np.ndarray, void: np.ndarray, energy: Energy) -> sparse.csr_matrix:
+    """Return the force that the jumps put on each unknown node."""
+    force = jumps.rise * np.where(jumps.axis, energy.y, energy.x)
+    force[void.ravel()[jumps.first] | void.ravel()[jumps.second]] = 0
+    nodes, force = np.append(jumps.second, jumps.first), np.append(force, -force)
+    acting = unknown.ravel()[nodes]
+    places = np.divmod(nodes[acting], unknown.shape[1])
+    return sparse.csr_matrix((force[acting], places), unknown.shape)
+
+
+def _fill_wide(
+    values: np.ndarray,
+    unknown: np.ndarray,
+    load: sparse.csr_matrix,
+    energy: Energy,
+    method: Method,
+    progress: Progress,
+) -> bool:
+    void = np.isnan(values) & ~unknown
+    cells = cells_touching(unknown) & ~cells_touching(void)
+    if void.any():
+        label, count = ndimage.label(cells, np.ones((3, 3)))
+        anchored = np.bincount(label[cells & cells_touching(~unknown)], minlength=count + 1) > 0
+        cells = anchored[label]
+    live = plate_mesh(cells).live
+    held = np.flatnonzero(live & ~unknown)
+    if not len(held):
+        return True
+    level = values.flat[held].mean()
+    known = (values.flat[held] - level) / method.extent
+    plate = Plate(cells, energy, held, known, np.full(len(held), np.inf), load=load / method.extent)
+    solution = solve_plate(plate, method.tolerance, progress)
+    live &= unknown
+    values[live] = solution.values[live] * method.extent + level
+    return solution.converged
+
+
+def _fill_narrow(
+    values: np.ndarray,
+    nodes: np.ndarray,
+    void: np.ndarray,
+    forces: sparse.csr_matrix,
+    energy: Energy,
+) -> None:
+    (rows, columns), flat, count = values.shape, values.ravel(), len(nodes)
+    row, column = np.divmod(nodes, columns)
+    diagonal, anchor = np.zeros((2, count))
+    load = np.asarray(forces[row, column]).ravel()
+    pairs = []
+    for step, weight, within in (
+        (-1, energy.x, column > 0),
+        (1, energy.x, column < columns - 1),
+        (-columns, energy.y, row > 0),
+        (columns, energy.y, row < rows - 1),
+    ):
+        own = np.flatnonzero(within)
+        own = own[~void.ravel()[nodes[own] + step]]
+        beside = flat[nodes[own] + step]
+        known = ~np.isnan(beside)
+        diagonal[own] += weight
+        anchor[own[known]] = 1
+        load[own[known]] += weight * beside[known]
+        own = own[~known]
+        pairs.append((np.full(len(own), -weight), own, np.searchsorted(nodes, nodes[own] + step)))
+    weights, first, second = (np.concatenate(part) for part in zip(*pairs))
+    matrix = sparse.csr_matrix((weights, (first, second)), (count, count)) + sparse.diags(diagonal)
+    patch = connected_components(matrix, directed=False)[1]
+    anchored = np.flatnonzero(np.bincount(patch, anchor)[patch])
+    if len(anchored):
+        flat[nodes[anchored]] = Factors(matrix[anchored][:, anchored], 0).solve(load[anchored])

@@ -1,1 +1,0 @@
-"""One module for each family of grid formats; `formats.grids` chooses between them."""

@@ -1,0 +1,1 @@
+"""Faults and contours from line files and from tables."""

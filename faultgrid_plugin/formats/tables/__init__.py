@@ -1,0 +1,1 @@
+"""Points from tables: delimited text, the industry's exports and .xlsx."""
