@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..faultgrid_plugin.core.detection.adaptive import MAX_COUNT, as_count, plan_samples
+from ..faultgrid_plugin.core.checks import as_count
+from ..faultgrid_plugin.core.detection.adaptive import MAX_COUNT, plan_samples
 from ..faultgrid_plugin.core.detection.detect import detect_faults
 from .shared import parameters as declare
 from .shared.job import Job
@@ -58,7 +59,7 @@ class NextSamplesAlgorithm(detection.DetectingAlgorithm):
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        count = as_count(job.number(COUNT), COUNT)
+        count = as_count(job.number(COUNT), COUNT, 1, MAX_COUNT)
         points = detection.read_data(job, job.progress.part(0, 0.2))
         sigma0 = job.number(detection.SIGMA0)
         found = detect_faults(*points.scattered(), sigma0, progress=job.progress.part(0.2, 0.7))

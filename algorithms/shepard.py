@@ -8,13 +8,15 @@ import numpy as np
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.contours import contour_points, crossing_warnings
+from ..faultgrid_plugin.core.faults.sweep import Walls
+from ..faultgrid_plugin.core.geometry.shapes import polylines
+from ..faultgrid_plugin.core.geometry.thinning import most_central
 from ..faultgrid_plugin.core.shepard.surface import (
     MAX_NEIGHBOURS,
     METHODS,
     NEIGHBOURS_BY_DEFAULT,
     shepard_surface,
 )
-from ..faultgrid_plugin.core.shepard.thinning import one_a_pixel
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
@@ -99,7 +101,8 @@ class ShepardAlgorithm(Algorithm):
                     "pixel's centre was used, on each side of a fault. Smaller pixels use more."
                 ).format(len(data))
             )
-            data = data[one_a_pixel(data[:, :2], lattice.spec, faults)]
+            walls = Walls([lattice.spec.to_cells(line) + 0.5 for line in polylines(faults)])
+            data = data[most_central(lattice.spec.to_cells(data[:, :2]) + 0.5, 1, walls.hide)]
         surface = shepard_surface(
             data[:, :2],
             data[:, 2],

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+TINY = 1e-300  # added to what may be zero, before dividing by it or taking its logarithm
+PRECISION = 1e-13  # a share of a number that is lost in a few hundred operations on it
+ROUNDING = 1e-9  # a share of a length or range below which a difference means nothing
+SINGULAR = 1e-10  # of a matrix's largest eigenvalue or singular value: one below it is nothing
+BATCH = 100_000  # points or nodes at a time: quick to cancel, and within the processor's cache
 TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
 
 
-def ramps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For groups of the given sizes, return each member's group and its place within it."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
@@ -25,7 +32,7 @@ def rows_of(table: np.ndarray, index: np.ndarray) -> np.ndarray:
     return table.take(index, axis=0)
 
 
-def blocks(rows: int, columns: int) -> list[slice]:
+def row_runs(rows: int, columns: int) -> list[slice]:
     """Split the rows of a table into runs of at most `TABLE_SIZE` entries."""
     return chunks(rows, TABLE_SIZE // max(columns, 1))
 
@@ -36,6 +43,18 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
 
+def stacked(tables: Iterable[Iterable[np.ndarray]]) -> list[np.ndarray]:
+    """Return the columns of several tables, end to end."""
+    return [np.concatenate(column) for column in zip(*tables)]
+
+
+def least_of_each(group: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """Return the index of the least cost in each group, in the groups' order."""
+    order = np.lexsort((cost, group))
+    return order[np.diff(group[order], prepend=-1) > 0]
+
+
 def components(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
+    """Number the connected parts of a graph whose links run from nodes `a` to nodes `b`."""
     graph = sparse.csr_matrix((np.ones(len(a), bool), (a, b)), (count, count))
     return connected_components(graph, directed=False)[1] if count else np.empty(0, int)

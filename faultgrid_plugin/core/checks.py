@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import FaultGridError
 
+Record = TypeVar("Record")
 
-def as_numbers(values: Any, name: str) -> np.ndarray:
+
+def as_numbers(values: object, name: str) -> np.ndarray:
     """Return a float array in which masked entries and None are NaN."""
     if getattr(getattr(values, "dtype", None), "kind", None) == "c":
         raise FaultGridError(f"{name} holds complex numbers. Give one part of them at a time.")
     try:
-        if np.ma.isMaskedArray(values):
+        if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, float)
     except (TypeError, ValueError):
         raise FaultGridError(f"{name} must be an array of numbers, with NaN for none.") from None
 
 
-def as_positions(positions: Any, axes: str) -> np.ndarray:
+def as_positions(positions: ArrayLike, axes: str) -> np.ndarray:
     """Return an array whose last dimension holds the axes named, "xy" or "xyz"."""
     found = as_numbers(positions, axes)
     if found.shape == (0,):
@@ -35,7 +39,7 @@ def as_positions(positions: Any, axes: str) -> np.ndarray:
     return found
 
 
-def as_points(xy: Any, z: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def as_points(xy: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return (n, 2) positions, n values, and which rows are finite throughout."""
     xy, z = as_numbers(xy, "xy"), as_numbers(z, "z")
     if xy.size == 0:
@@ -59,8 +63,22 @@ def as_amount(value: Any, name: str, allow_zero: bool = True) -> float:
     return number
 
 
-def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+def as_choice(value: object, name: str, choices: Sequence[str]) -> str:
     """Return a setting that must be one of a few words."""
     if not isinstance(value, str) or value not in choices:
         raise FaultGridError(f"{name} is {value!r}. Use one of: {', '.join(choices)}.")
     return value
+
+
+def as_count(value: object, name: str, least: int, most: int) -> int:
+    """Return a setting that must be a whole number within limits."""
+    number = as_amount(value, name)
+    if number != int(number) or not least <= number <= most:
+        raise FaultGridError(f"{name} must be a whole number from {least} to {most}, not {value}.")
+    return int(number)
+
+
+def record_of(kind: type[Record], arguments: Mapping[str, object]) -> Record:
+    """Return the record made of those arguments of a public function that it has fields for."""
+    names = inspect.signature(kind).parameters
+    return kind(**{name: value for name, value in arguments.items() if name in names})

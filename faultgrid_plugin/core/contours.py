@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Optional
 
 import numpy as np
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString
+from shapely.geometry.base import BaseGeometry
 
-from .arrays import ramps
+from .arrays import expand
 from .checks import as_numbers
 from .errors import FaultGridError
-from .faults.network import Break, segments
+from .faults.network import FaultNetwork
 from .geometry.frame import Frame, as_pairs
 from .geometry.polylines import norm, subdivide
 from .geometry.shapes import as_geometries, paths_of, single_parts
 from .places import place_text
 from .raster import GridSpec
+
+Contours = Iterable[tuple[Optional[BaseGeometry], Optional[float]]]
 
 _STEP = 0.5  # cells between samples
 _MOST_SAMPLES = 20_000_000
@@ -27,7 +30,7 @@ _POINTS_PER_GAP = 4  # along a contour, in the mean distance between contours
 _MOST_ADDED = 50_000  # reached only by contours that cover next to no area
 
 
-def contour_paths(contours: Any) -> tuple[list[np.ndarray], int]:
+def contour_paths(contours: Contours) -> tuple[list[np.ndarray], int]:
     """Return (line, level) pairs as (n, 3) arrays, and how many had no line or no level."""
     paths: list[np.ndarray] = []
     skipped = 0
@@ -49,13 +52,13 @@ def contour_paths(contours: Any) -> tuple[list[np.ndarray], int]:
 
 
 def sample_contours(
-    paths: list[np.ndarray], frame: Frame, breaks: list[Break], margin: float
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Return positions and values along the lines within `margin` map units, and warnings."""
+    paths: list[np.ndarray], frame: Frame, network: FaultNetwork, margin: float
+) -> tuple[np.ndarray, list[str]]:
+    """Return (x, y, z) rows along the lines within `margin` map units, and warnings."""
     points = np.array([path[0] for path in paths if len(path) == 1]).reshape(-1, 3)
     paths = [path for path in paths if len(path) > 1]
     if not paths:
-        return points[:, :2], points[:, 2], []
+        return points, []
     starts, ends = np.concatenate([p[:-1] for p in paths]), np.concatenate([p[1:] for p in paths])
     start, end = frame.from_map(starts[:, :2]), frame.from_map(ends[:, :2])
     margin /= frame.unit
@@ -68,9 +71,9 @@ def sample_contours(
     z = starts[source, 2] + share * (ends - starts)[source, 2]
     line = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])[source]
     if not len(line):
-        return points[:, :2], points[:, 2], []
+        return points, []
 
-    crossed = frame.barriers(segments(breaks), margin).hides(places[:-1], places[None, 1:])[0]
+    crossed = network.barriers(frame, margin).hides(places[:-1], places[None, 1:])[0]
     begins = np.diff(line, prepend=-1) > 0
     run = np.cumsum(begins | np.append(False, crossed)) - 1
     lengths = np.bincount(run, np.abs(b - a))
@@ -81,9 +84,9 @@ def sample_contours(
         lengths[run] > np.minimum(longest, np.bincount(line, np.abs(b - a))[line] / 4)
     )
 
-    xy = frame.spec.to_map(frame.to_cells(places[kept]))
+    xy = frame.to_map(places[kept])
     warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], step)
-    return np.concatenate([xy, points[:, :2]]), np.concatenate([z[kept], points[:, 2]]), warnings
+    return np.r_[np.c_[xy, z[kept]], points], warnings
 
 
 def _crossing_levels(
@@ -108,7 +111,7 @@ def _crossing_levels(
 
 def crossing_warnings(contours: Sequence[tuple[Any, float | None]], spec: GridSpec) -> list[str]:
     """Return a warning if contours of different levels cross on a grid."""
-    return sample_contours(contour_paths(contours)[0], Frame(spec), [], 0)[2]
+    return sample_contours(contour_paths(contours)[0], Frame(spec), FaultNetwork(), 0)[1]
 
 
 def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
@@ -122,6 +125,6 @@ def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
     area = np.ptp(np.concatenate(paths)[:, :2], axis=0).prod()
     spacing = max(area / lengths.sum() / _POINTS_PER_GAP, lengths.sum() / _MOST_ADDED)
     counts = np.ceil(lengths / spacing).astype(int)
-    segment, place = ramps(counts)
+    segment, place = expand(counts)
     between = starts[segment] + steps[segment] * (place / counts[segment])[:, None]
     return np.vstack([between, [path[-1] for path in paths]])

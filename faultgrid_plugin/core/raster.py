@@ -1,15 +1,28 @@
-"""Where a grid lies (`GridSpec`) and what it holds (`Grid`)."""
+"""Where a grid lies (`GridSpec`), what it holds (`Grid`), and windows of it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from .errors import FaultGridError
+
+_SLACK = 1e-6  # pixels: rounding in the limits, not a reason for another row
+_EDGE = 1e-3  # pixels: a point this far past the outer edge needs no further row
+_READ_AT_ONCE = 2**22  # pixels: 32 MB
+
+
+class Raster(Protocol):
+    """An array, or anything that has a shape and can be sliced like one, such as a memory map."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, window: tuple[slice, slice], /) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -54,8 +67,7 @@ class GridSpec:
         counts = ((ymax - ymin) / dy, (xmax - xmin) / dx)
         if not all(map(math.isfinite, counts)):
             raise FaultGridError(f"A pixel size of {cell} is too small for this extent. Raise it.")
-        # A millionth of a pixel is rounding in the limits, not a reason for another row.
-        rows, columns = (max(1, math.ceil(count - 1e-6)) for count in counts)
+        rows, columns = (max(1, math.ceil(count - _SLACK)) for count in counts)
         return cls(xmin, ymax, dx, dy, rows, columns)
 
     @property
@@ -96,6 +108,14 @@ class GridSpec:
         """Undo `to_cells`."""
         return (np.asarray(cells, float) + 0.5) * (self.dx, -self.dy) + (self.xmin, self.ymax)
 
+    def nearest(self, other: GridSpec) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows and columns nearest to another grid's, held within this grid."""
+        columns, rows = (other.x - self.x[0]) / self.dx, (self.y[0] - other.y) / self.dy
+        return (
+            np.rint(rows).clip(0, self.rows - 1).astype(np.intp),
+            np.rint(columns).clip(0, self.columns - 1).astype(np.intp),
+        )
+
     def window(self, row: int, column: int, rows: int, columns: int) -> GridSpec:
         """Return a block of the same lattice; it may reach outside this grid."""
         west, north = self.xmin + column * self.dx, self.ymax - row * self.dy
@@ -122,16 +142,10 @@ class Grid:
     warnings: tuple[str, ...] = ()
 
 
-def check_spec(spec: object) -> None:
-    """Refuse anything but a `GridSpec`."""
-    if not isinstance(spec, GridSpec):
-        raise FaultGridError("spec must be a GridSpec. Make one with GridSpec.from_bounds.")
-
-
-def read_nodes(source: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def read_nodes(source: Raster, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Read ascending rows and columns from something sliceable, a strip at a time."""
     left, right = int(columns[0]), int(columns[-1]) + 1
-    strip = rows // max(2**22 // (right - left), 1)
+    strip = rows // max(_READ_AT_ONCE // (right - left), 1)
     parts = []
     for some in np.split(rows, np.flatnonzero(np.diff(strip)) + 1):
         block = source[int(some[0]) : int(some[-1]) + 1, left:right]
@@ -145,8 +159,8 @@ def area_for(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     """Return `spec` grown until it holds the points, and has two nodes or more each way."""
     x, y = xy.T
     first, last = spec.to_cells(np.array([(x.min(), y.max()), (x.max(), y.min())]))
-    left, top = (min(math.floor(v + 0.501), 0) for v in first)
-    right, bottom = (max(math.ceil(v + 0.499), n, 2) for v, n in zip(last, spec.shape[::-1]))
+    left, top = (min(math.floor(v + 0.5 + _EDGE), 0) for v in first)
+    right, bottom = (max(math.ceil(v + 0.5 - _EDGE), n, 2) for v, n in zip(last, spec.shape[::-1]))
     return spec.window(top, left, bottom - top, right - left)
 
 
@@ -180,3 +194,11 @@ def coarse_spec(area: GridSpec, factor: int) -> GridSpec:
     west = area.xmin + (left // 2 + 0.5) * area.dx - dx / 2
     north = area.ymax - (top // 2 + 0.5) * area.dy + dy / 2
     return GridSpec(west, north, dx, dy, rows + 1, columns + 1)
+
+
+def check_shape(values: Raster, spec: GridSpec) -> None:
+    """Refuse a raster that does not match its spec."""
+    if tuple(values.shape) != spec.shape:
+        raise FaultGridError(
+            f"The raster has shape {tuple(values.shape)}, and its spec {spec.shape}. Match them."
+        )

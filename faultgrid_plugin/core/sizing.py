@@ -45,7 +45,9 @@ def one_piece_limit() -> int:
 
 
 def check_size(spec: GridSpec, limit: int = MAX_CELLS) -> None:
-    """Refuse a grid with no cells, or with more than `limit`, naming a pixel size that would do."""
+    """Refuse all but a `GridSpec` of 1 to `limit` cells, naming a pixel size that would do."""
+    if not isinstance(spec, GridSpec):
+        raise FaultGridError("spec must be a GridSpec. Make one with GridSpec.from_bounds.")
     whole = all(isinstance(count, Integral) and count > 0 for count in spec.shape)
     if not (whole and spec.dx > 0 and spec.dy > 0 and np.isfinite([spec.xmin, spec.ymax]).all()):
         raise FaultGridError(

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Any, Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, Delaunay, cKDTree
 
-from ..checks import as_amount, as_choice, as_numbers, as_points
+from ..checks import as_choice, as_count, as_numbers, as_points
 from ..errors import FaultGridError
-from ..geometry.polylines import at, is_closed, norm, run_of, unit
+from ..geometry.polylines import at, is_closed, norm, normals, run_of, unit
 from ..progress import Callback, Progress
 from ..raster import GridSpec
 from .allasia import barycentres, cell_barycentres
@@ -28,8 +29,8 @@ _PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 32
 
 
 def next_samples(
-    xy: Any,
-    z: Any,
+    xy: ArrayLike,
+    z: ArrayLike,
     count: int = 20,
     sigma0: float | None = None,
     *,
@@ -43,7 +44,7 @@ def next_samples(
     points or constant values give none.
     """
     report = Progress(progress)
-    count, seed = as_count(count, "count"), as_count(seed, "seed", 0, 2**53)
+    count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, 2**53)
     found = detect_faults(xy, z, sigma0, progress=report.part(0, 0.7))
     return plan_samples(found, count, seed, progress=report.part(0.7, 1))[0]
 
@@ -162,8 +163,7 @@ def _near_lines(
         places = at(path, np.linspace(0, length, int((6 * count + 2000) * length / total) + 3))
         # Samples on both sides close in on a fault faster than samples on the line itself.
         swing = np.sin(np.arange(len(places)) * 0.7 + rng.uniform(0, 2 * np.pi))
-        normal = unit(np.gradient(places, axis=0))[:, ::-1] * (-1, 1)
-        found.append(places + normal * (0.12 * swing * _spacing(tree, places))[:, None])
+        found.append(places + normals(places) * (0.12 * swing * _spacing(tree, places))[:, None])
     return np.concatenate(found)
 
 
@@ -191,11 +191,3 @@ def _round_barycentres(
     nodes = cell_barycentres(barycentres(tree, found.z[usable], rows)[0], tree)[0]
     nodes = np.repeat(nodes, min(_PAPER_EACH, left // len(nodes)), axis=0)
     return nodes + rng.uniform(-0.5, 0.5, nodes.shape) * side
-
-
-def as_count(value: Any, name: str, least: int = 1, most: int = MAX_COUNT) -> int:
-    """Return a setting that must be a whole number within limits."""
-    number = as_amount(value, name)
-    if number != int(number) or not least <= number <= most:
-        raise FaultGridError(f"{name} must be a whole number from {least} to {most}, not {value}.")
-    return int(number)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
+from ..arrays import TINY
 from ..checks import as_points
 from ..errors import FaultGridError
-from ..geometry.polylines import is_closed, moving, norm, resample, run_of, unit
-from ..geometry.thinning import cell_means
+from ..geometry.polylines import is_closed, moving, norm, normals, resample, run_of, unit
+from ..geometry.thinning import square_means
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
@@ -53,8 +53,7 @@ def detect_allasia(
         path = moving(resample(path, cell / 4) if known else path)
         ends = () if is_closed(path) else ("tip", "tip")
         beside = nearest.query(path)[1]
-        to_right = unit(np.gradient(path, axis=0))[:, ::-1] * (1, -1)
-        throw = norm(rise[beside]) * np.sign((rise[beside] * to_right).sum(axis=1))
+        throw = norm(rise[beside]) * -np.sign((rise[beside] * normals(path)).sum(axis=1))
         traces.append(Trace(path, ends, throw, clarity[beside], cell, np.inf, 0))
     traces = without_repeats(traces, known)
     faults = [
@@ -77,7 +76,7 @@ def indicator(tree: cKDTree, z: np.ndarray, progress: Progress) -> np.ndarray:
     return sigma
 
 
-def preview_surface(xy: Any, z: Any, spec: GridSpec, progress: Callback = None) -> Grid:
+def preview_surface(xy: ArrayLike, z: ArrayLike, spec: GridSpec, progress: Callback = None) -> Grid:
     """Return Shepard's surface on the ten nearest points (eq. 5): faults show as cliffs."""
     xy, z, usable = as_points(xy, z)
     if not usable.any():
@@ -119,7 +118,7 @@ def barycentres(
     sums = np.cumsum(tree.data[near], axis=1)
     low = sums[np.arange(len(rows)), lows - 1]
     low, high = low / lows[:, None], (sums[:, -1] - low) / (NEIGHBOURS + 1 - lows)[:, None]
-    clarity = jump / (gaps.sum(axis=1) + 1e-300)
+    clarity = jump / (gaps.sum(axis=1) + TINY)
     return (low + high) / 2, unit(high - low) * jump[:, None], clarity
 
 
@@ -131,11 +130,11 @@ def cell_barycentres(centres: np.ndarray, tree: cKDTree) -> tuple[np.ndarray, fl
     """
     cell = float(np.sqrt(NEIGHBOURS / np.pi * np.prod(tree.maxes - tree.mins) / tree.n))
     ones = np.ones(len(centres))
-    return cell_means(centres, ones, ones, cell)[0], cell
+    return square_means(centres, ones, ones, cell)[0], cell
 
 
 def _shepard(distance: np.ndarray, values: np.ndarray) -> np.ndarray:
-    distance = np.maximum(distance, 1e-300)
+    distance = np.maximum(distance, TINY)
     weight = (distance.min(axis=1, keepdims=True) / distance) ** 2
     return values[:, 0] + (weight * (values - values[:, :1])).sum(axis=1) / weight.sum(axis=1)
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from shapely.ops import unary_union
 
 from ..checks import as_amount, as_choice, as_points
 from ..errors import FaultGridError
-from ..geometry.shapes import as_geometries, polylines, single_parts
-from ..geometry.thinning import is_flat
+from ..faults.network import FaultNetwork
+from ..faults.polygons import polygon_of
+from ..geometry.shapes import Shapes
+from ..geometry.thinning import on_one_line
 from ..progress import Callback, Progress
 from .allasia import detect_allasia, threshold_at_step, threshold_by_share
 from .curves import CURVES
@@ -22,13 +23,13 @@ LEAST_POINTS = 20  # fewer cannot show a surface on both sides of a line
 
 
 def detect_faults(
-    xy: Any,
-    z: Any,
+    xy: ArrayLike,
+    z: ArrayLike,
     sigma0: float | None = None,
     method: str = "auto",
     curve: str = "auto",
     *,
-    faults: Any = (),
+    faults: Shapes = (),
     step: float | None = None,
     epsilon: float | None = None,
     progress: Callback = None,
@@ -47,8 +48,7 @@ def detect_faults(
     """
     xy, z, usable = as_points(xy, z)
     method, curve = as_choice(method, "method", METHODS), as_choice(curve, "curve", CURVES)
-    faults = as_geometries(faults)
-    known, report = polylines(faults), Progress(progress)
+    known, report = FaultNetwork.read(faults), Progress(progress)
     places, values = (xy, z) if usable.all() else (xy[usable], z[usable])
     sigma0 = _threshold(places, values, sigma0, step, epsilon)
     sigma, warnings = np.where(usable, 0.0, np.nan), []
@@ -58,8 +58,8 @@ def detect_faults(
         report(1)
         return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle), searched=False)
     detect = detect_allasia if method == "allasia" else detect_unaided
-    found, sigma[usable], sigma0, notes = detect(places, values, sigma0, curve, known, report)
-    found = sorted(_outside_polygons(found, faults), key=lambda fault: -fault.length)
+    found, sigma[usable], sigma0, notes = detect(places, values, sigma0, curve, known.paths, report)
+    found = sorted(_off_ramps(found, known), key=lambda fault: -fault.length)
     report(1)
     return Detection(tuple(found), sigma, float(sigma0), xy, z, (*warnings, *notes))
 
@@ -80,10 +80,9 @@ def _threshold(
     return None if sigma0 is None else as_amount(sigma0, "sigma0")
 
 
-def _outside_polygons(found: list[Fault], known: list[Any]) -> list[Fault]:
-    """Drop the lines that run down the middle of a wide fault polygon, far from its outline."""
-    parts = [part for shape in known for part in single_parts(shape)]
-    areas = [part.buffer(0) for part in parts if part.geom_type == "Polygon"]
+def _off_ramps(found: list[Fault], known: FaultNetwork) -> list[Fault]:
+    """Drop the lines that run down the middle of a fault polygon, far from its outline."""
+    areas = [polygon_of(item.paths).buffer(0) for item in known.breaks if item.is_ramp]
     if not areas:
         return found
     mapped = unary_union(areas)
@@ -100,6 +99,6 @@ def _obstacle(xy: np.ndarray, z: np.ndarray) -> str | None:
         )
     if z.min() == z.max():
         return f"Every value is {z[0]:g}, so there is no fault to find. Check the choice of Z."
-    if is_flat(xy):
+    if on_one_line(xy):
         return "The points lie on one line, so no fault can be traced. Add points beside it."
     return None

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ..geometry.polylines import locate, resample, run_of, unit
+from ..geometry.polylines import locate, normals, resample, run_of
 
 STIFFEST = 12.0  # the longest reach over which a curve is averaged
 _STIFFEST_SOFT = 2.0  # and where most points give way, so that nothing would show it too stiff
@@ -79,8 +79,7 @@ def settle(
     bending = np.sum((np.diff(turns) + np.diff(move, 3)) ** 2) / step**5
     length = len(path) * step
     wanted = (0.03 * length / (bending + 1e-30)) ** (1 / 7)
-    tangent = unit(np.gradient(path, axis=0))
-    path = path + move[:, None] * tangent[:, ::-1] * (-1, 1)
+    path = path + move[:, None] * normals(path)
     if closed:
         path = path[np.r_[margin : margin + count, margin]]
     return path, float(np.clip(wanted, _LIMPEST, STIFFEST))

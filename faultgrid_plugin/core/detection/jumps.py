@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..arrays import TINY
 from ..progress import Progress
 from .mesh import Mesh
 
@@ -20,7 +21,6 @@ _RIDGE = 0.01  # on curvature, against the slope's weight: tames blocks with few
 # A fold or crease between two points misplaces the rise by up to half the change of slope times
 # the distance. With this share of it as a standard error, that stays below three of them.
 _TURNING = 0.3
-_TINY = 1e-300
 _PAIRS = [(row, column) for row in range(5) for column in range(row, 6)]
 
 
@@ -93,12 +93,12 @@ def _local_mean(
     mesh: Mesh, mixing: sparse.csr_matrix, values: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     sums = mixing @ (mixing @ (mesh.incidence @ np.c_[values * weights, weights]))
-    return sums[:, 0] / (sums[:, 1] + _TINY)
+    return sums[:, 0] / (sums[:, 1] + TINY)
 
 
 def _planes(moments: np.ndarray) -> np.ndarray:
     xx, xy, xz, yy, yz = moments.T
-    determinant = xx * yy - xy**2 + 1e-12 * (xx + yy) ** 2 + _TINY
+    determinant = xx * yy - xy**2 + 1e-12 * (xx + yy) ** 2 + TINY
     return np.c_[yy * xz - xy * yz, xx * yz - xy * xz] / determinant[:, None]
 
 
@@ -108,7 +108,7 @@ def _quadratics(
     """Solve every point's normal equations at once: ten times as fast as numpy's batched solve."""
     entry = dict(zip(_PAIRS, np.ascontiguousarray(moments.T)))
     weight = entry[0, 0] + entry[1, 1]
-    least = [1e-12 * weight + _TINY] * 2 + [_RIDGE * weight * spacing**2 + _TINY] * 3
+    least = [1e-12 * weight + TINY] * 2 + [_RIDGE * weight * spacing**2 + TINY] * 3
     for pivot in range(5):
         entry[pivot, pivot] = np.maximum(entry[pivot, pivot], 0) + least[pivot]
         for row in range(pivot + 1, 5):

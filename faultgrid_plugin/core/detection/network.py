@@ -9,11 +9,13 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 from shapely.geometry import LineString
 
-from ..arrays import ramps
-from ..geometry.polylines import at, norm, ray_hits, run_of, segments_of, unit
+from ..arrays import expand
+from ..geometry.frame import as_pairs
+from ..geometry.polylines import at, closest, dots, norm, ray_hits, run_of, segments_of, unit
 from .gates import STRONG, WEAK
 from .trace import LEAST_EVIDENCE, Trace
 
+_MOST_DOTS = 10_000  # on one segment
 _SAME = 1.3  # gate widths within which two lines are one fault
 _NEW = 4.0  # gate widths that a line must add to the map
 # How far an end is carried on, in gate widths: to another line, and to the edge of the data.
@@ -34,7 +36,7 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
     if not traces:
         return []
     traces = sorted(traces, key=lambda trace: (bool(trace.check), -_merit(trace)))
-    owner, _ = ramps(np.array([len(trace.path) for trace in traces]))
+    owner, _ = expand(np.array([len(trace.path) for trace in traces]))
     widths = np.array([trace.width for trace in traces])[owner]
     tree = cKDTree(np.concatenate([trace.path for trace in traces]))
     covered = np.zeros(tree.n, bool)
@@ -65,9 +67,9 @@ def connect(traces: list[Trace], known: list[np.ndarray], xy: np.ndarray) -> lis
         return []
     paths = [trace.path for trace in traces]
     segments = segments_of(paths + known)
-    line, place = ramps(np.array([len(path) - 1 for path in paths + known]))
-    dots, source = _dotted(segments, min(trace.width for trace in traces))
-    tree, outline = cKDTree(dots), _outline(xy)
+    line, place = expand(np.array([len(path) - 1 for path in paths + known]))
+    marks, source = _dotted(segments, min(trace.width for trace in traces))
+    tree, outline = cKDTree(marks), _outline(xy)
     # Per path: new vertices as (place along it, position), and the range of places that stays.
     added: dict[int, list[tuple[float, np.ndarray]]] = defaultdict(list)
     spans = [[-np.inf, np.inf] for _ in paths]
@@ -96,11 +98,8 @@ def _merit(trace: Trace) -> float:
 
 
 def _dotted(segments: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return points at most `step` apart along segments, and the segment of each."""
-    start, reach = segments[:, 0], segments[:, 1] - segments[:, 0]
-    counts = np.minimum(norm(reach) / step, 10_000).astype(int) + 1
-    source, place = ramps(counts)
-    return start[source] + reach[source] * ((place + 0.5) / counts[source])[:, None], source
+    """Do `dots`, with a limit for a known fault that runs far beyond the data."""
+    return dots(segments, np.maximum(step, norm(segments[:, 1] - segments[:, 0]) / _MOST_DOTS))
 
 
 def _uncovered(trace: Trace, covered: np.ndarray) -> list[Trace]:
@@ -182,8 +181,7 @@ def _meeting(
         past = np.abs(run[back, None] + hits * norm(steps)[:, None] - run[-1])
         step, host = np.unravel_index(past.argmin(), past.shape)
         return path[back[step]] + hits[step, host] * steps[step], int(back[step]) + 1, int(host)
-    share = np.clip(((path[-1] - a) * (b - a)).sum(axis=1) / norm(b - a) ** 2, 0, 1)
-    feet = a + share[:, None] * (b - a)
+    feet = as_pairs(closest(path[-1] @ (1, 1j), a @ (1, 1j), b @ (1, 1j)))
     nearest = int(norm(feet - path[-1]).argmin())
     if kind == "fork" and norm(feet[nearest] - path[-1]) < 2.5 * width:
         return feet[nearest], len(path), nearest

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import TINY
 from ..geometry.polylines import at, cross, locate, run_of, unit
 
 # A rise like tanh(offset / w) is a fault up to this w, as a share of the data's extent. The
@@ -78,4 +79,4 @@ def _fit(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray
     transposed = design.swapaxes(-1, -2)
     normal = transposed @ design + 1e-6 * np.eye(design.shape[-1])
     fit = np.linalg.solve(normal, transposed @ values)
-    return ((design @ fit - values) ** 2).sum(axis=(-2, -1)) + 1e-300, fit[..., 0]
+    return ((design @ fit - values) ** 2).sum(axis=(-2, -1)) + TINY, fit[..., 0]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from shapely.geometry import LineString
 
-from ..geometry.polylines import cross, is_closed, moving
+from ..geometry.polylines import is_closed, moving, signed_area
 
 _COMPASS = ("E", "NE", "N", "NW", "W", "SW", "S", "SE")
 _OPPOSITE = dict(zip(_COMPASS, _COMPASS[4:] + _COMPASS[:4]))
@@ -74,8 +74,7 @@ def describe(path: np.ndarray, throw: np.ndarray, confidence: float) -> Fault:
     """Sum up a path and its evenly spaced throws: Z on the right minus Z on the left."""
     to_left = 1 if throw.sum() >= 0 else -1
     if is_closed(path):
-        area = cross(path[:-1] - path[0], path[1:] - path[0]).sum()
-        towards = "inside" if area * to_left > 0 else "outside"
+        towards = "inside" if signed_area(path) * to_left > 0 else "outside"
     else:
         angle = np.angle((path[-1] - path[0]) @ (1, 1j) * 1j * to_left)
         towards = _COMPASS[round(float(angle) * 4 / np.pi) % 8]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.polylines import norm, run_of
-from ..geometry.thinning import cell_means, is_flat
+from ..geometry.thinning import merge_repeats, on_one_line, square_means
 from ..progress import Progress
 from .gates import STRONG
 from .network import connect, without_repeats
@@ -43,7 +43,7 @@ def detect_unaided(
     known = [(path - origin) / extent for path in known]
 
     rows, suspect, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
-    places, values, which = _distinct(xy[rows], z[rows])
+    places, values, _, _, which = merge_repeats(xy[rows], z[rows])
     suspect = np.bincount(which, suspect) > 0
     finest = survey(places, values, suspect, floor, rounding, progress.part(0.25, 0.55))
     own = STRONG * finest.jumps.noise
@@ -79,19 +79,13 @@ def _coarser(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) ->
         if 2 * cells > count:
             continue
         part = progress.part(number / len(_CELLS), (number + 1) / len(_CELLS))
-        places, values, total = cell_means(xy, z, weight, cells**-0.5)
+        places, values, total = square_means(xy, z, weight, cells**-0.5)
         if not number:
             xy, z, weight = places, values, total
         rows, suspect, *_ = screen(places, values, floor, part.part(0, 0.1))
-        if not is_flat(places[rows]):
+        if not on_one_line(places[rows]):
             level = survey(places[rows], values[rows], suspect, floor, 0, part.part(0.1, 1))
             yield replace(level, finest=False)
-
-
-def _distinct(xy: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Merge repeated positions; return them, their mean values and each row's place among them."""
-    places, which = np.unique(xy @ (1, 1j), return_inverse=True)
-    return np.c_[places.real, places.imag], np.bincount(which, z) / np.bincount(which), which
 
 
 def _extent(xy: np.ndarray) -> float:

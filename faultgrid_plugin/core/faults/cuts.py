@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import ramps
+from ..arrays import expand
 from ..geometry.polylines import segments_of
 
-# The tie rule. Faults are moved this far, in cells, so a node or a point exactly on one lies east
-# of it, or north of it where it runs east-west. The move is far above the rounding of map
-# coordinates, and its direction is one that no drawn line follows.
-NUDGE = np.array([-1e-5, 1.37e-7])
+# The tie rule. Faults are moved this way on the map, so a node or a point exactly on one lies east
+# of it, or north of it where it runs east-west. No drawn line follows this direction.
+TIE = np.array([-1, -0.0137])
+NUDGE = 1e-5 * TIE * (1, -1)  # the move in cells: far above the rounding of map coordinates
+CLEAR = 1e-4  # cells: more than the move, and too little to matter
+TOUCH = 1e-9  # cells: less than the move, and above rounding
 
 
 class Cuts(NamedTuple):
@@ -43,7 +45,7 @@ def crossings(segments: np.ndarray, axis: int, lines: int) -> Crossings:
     along = segments[:, :, axis] + NUDGE[axis]
     across = segments[:, :, 1 - axis] + NUDGE[1 - axis]
     first, last = np.sort(np.clip(np.ceil(across), 0, lines).astype(np.int64), axis=1).T
-    segment, step = ramps(last - first)
+    segment, step = expand(last - first)
     line = first[segment] + step
     along, across = along[segment], across[segment]
     share = (line - across[:, 0]) / (across[:, 1] - across[:, 0])

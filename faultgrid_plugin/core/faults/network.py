@@ -1,25 +1,35 @@
-"""The lines that a surface breaks along: faults, creases and the boundary, in map coordinates."""
+"""The user's faults, creases and boundary, read once a run. Positions are map coordinates."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from shapely.geometry import LineString
+from numpy.typing import ArrayLike
+from shapely.geometry import LineString, Polygon
+from shapely.geometry.base import BaseGeometry
 from shapely.ops import substring
 
-from ..checks import as_numbers
+from ..arrays import BATCH, chunks
+from ..checks import as_amount, as_numbers
 from ..errors import FaultGridError
 from ..geometry.frame import Frame
-from ..geometry.polylines import closest, segments_of
-from ..geometry.shapes import as_areas, as_geometries, paths_of, single_parts
-from ..places import place_text
+from ..geometry.polylines import segments_of
+from ..geometry.shapes import Shapes, as_areas, as_geometries, paths_of, single_parts
+from ..progress import Progress
 from ..raster import GridSpec
+from ..threads import each
+from .cuts import CLEAR, NUDGE, Cuts, cut_grid, nodes_inside
+from .joins import join_ends
+from .polygons import is_wide, polygon_of
 from .visibility import Barriers
 
 Kind = Literal["fault", "crease", "boundary", "blank"]  # a blank is a boundary turned inside out
+REACH = 4  # cells: a fault further than this from a grid has no effect on it
 
 
 @dataclass(frozen=True)
@@ -38,123 +48,194 @@ class Break:
     tips: tuple[bool, bool] = (False, False)
 
     @property
-    def area_and_perimeter(self) -> tuple[float, float]:
-        """Those of a polygon."""
-        rings = [(path[:, :2] - path[0, :2]) @ (1, 1j) for path in self.paths]
-        areas = [abs(np.sum(ring[:-1].conj() * ring[1:]).imag) / 2 for ring in rings]
-        return areas[0] - sum(areas[1:]), sum(np.abs(np.diff(ring)).sum() for ring in rings)
+    def is_ramp(self) -> bool:
+        """Whether it is a fault plane seen from above, which the surface slopes across."""
+        return self.kind == "fault" and self.polygon
+
+    @property
+    def has_depths(self) -> bool:
+        """Whether it is a ramp whose vertices carry the horizon's Z, not a placeholder."""
+        z = self.paths[0][:, 2:]
+        return self.is_ramp and bool(z.size and np.isfinite(z).all() and np.ptp(z) > 0)
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether the step across it is known. That of a crease is zero."""
+        return self.kind == "crease" or math.isfinite(self.throw) or self.has_depths
+
+    @property
+    def box(self) -> np.ndarray:
+        """Its south-west and north-east corners."""
+        return np.array([self.paths[0][:, :2].min(axis=0), self.paths[0][:, :2].max(axis=0)])
 
 
-def read_breaks(
-    faults: Any, creases: Any = (), boundary: Any = (), throws: Any = None
-) -> list[Break]:
-    """Return the shapes that have some length, each once."""
-    faults = as_geometries(faults)
-    throws = np.full(len(faults), np.nan) if throws is None else as_numbers(throws, "throws")
-    if throws.shape != (len(faults),) or np.isinf(throws).any():
-        raise FaultGridError(
-            f"There are {len(faults)} faults. Give one finite throw for each, or NaN where unknown."
+@dataclass(frozen=True)
+class FaultNetwork:
+    """The lines that a surface breaks along, and warnings for the user about them.
+
+    A tool calls `read`, `joined` and `with_blocks` in turn, and then asks its questions here, or
+    of the `Layout`, `Barriers` or `SidedSurface` made from the result.
+    """
+
+    breaks: tuple[Break, ...] = ()
+    warnings: tuple[str, ...] = ()
+    gaps_closed: int = 0
+
+    @classmethod
+    def read(
+        cls,
+        faults: Shapes = (),
+        creases: Shapes = (),
+        boundary: Shapes = (),
+        throws: ArrayLike | None = None,
+    ) -> FaultNetwork:
+        """Take the shapes that have some length, each once."""
+        faults = as_geometries(faults)
+        throws = np.full(len(faults), np.nan) if throws is None else as_numbers(throws, "throws")
+        if throws.shape != (len(faults),) or np.isinf(throws).any():
+            raise FaultGridError(
+                f"There are {len(faults)} faults. Give one finite throw for each, or NaN where "
+                "unknown."
+            )
+        shapes: list[tuple[Kind, BaseGeometry | None, float]] = [
+            ("fault", *pair) for pair in zip(faults, throws)
+        ]
+        shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
+        areas = as_areas(boundary, "the boundary")
+        shapes += [
+            ("blank" if blanks else "boundary", area, np.nan)
+            for area, blanks in zip(areas, areas.blanks_inside)
+        ]
+        breaks: dict[tuple[str, bytes], Break] = {}
+        numbers = count()
+        for kind, shape, throw in shapes:
+            for part in single_parts(shape):
+                paths = paths_of(part, f"{kind} shapes")
+                if not paths:
+                    continue
+                polygon = kind != "crease" and part.geom_type == "Polygon"
+                for group in [paths] if polygon else [[path] for path in paths]:
+                    key = kind, min(group[0][:, :2].tobytes(), group[0][::-1, :2].tobytes())
+                    if key not in breaks or np.isnan(breaks[key].throw):
+                        breaks[key] = Break(kind, group, polygon, throw, next(numbers))
+        return cls(tuple(breaks.values()))
+
+    def joined(self, spec: GridSpec, snap: float | None) -> FaultNetwork:
+        """Carry ends on to a break that they miss by at most `snap`; None is one pixel."""
+        frame = Frame(spec)
+        snap = frame.unit if snap is None else as_amount(snap, "The snap distance")
+        joins = join_ends(self.paths, frame, snap)
+        firsts = np.cumsum([0, *(len(item.paths) for item in self.breaks)])
+        breaks = tuple(
+            replace(item, paths=[line.path], tips=line.tips)
+            if (line := joins.lines.get(first))
+            else item
+            for item, first in zip(self.breaks, firsts)
         )
-    shapes: list[tuple[Kind, Any, float]] = [("fault", *pair) for pair in zip(faults, throws)]
-    shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
-    areas = as_areas(boundary, "the boundary")
-    shapes += [
-        ("blank" if blanks else "boundary", area, np.nan)
-        for area, blanks in zip(areas, areas.blanks_inside)
-    ]
-    breaks: dict[tuple[str, bytes], Break] = {}
-    numbers = count()
-    for kind, shape, throw in shapes:
-        for part in single_parts(shape):
-            paths = paths_of(part, f"{kind} shapes")
-            if not paths:
-                continue
-            polygon = kind != "crease" and part.geom_type == "Polygon"
-            for group in [paths] if polygon else [[path] for path in paths]:
-                key = kind, min(group[0][:, :2].tobytes(), group[0][::-1, :2].tobytes())
-                if key not in breaks or np.isnan(breaks[key].throw):
-                    breaks[key] = Break(kind, group, polygon, throw, next(numbers))
-    return list(breaks.values())
+        return FaultNetwork(breaks, (*self.warnings, *joins.warnings), joins.gaps_closed)
 
+    def with_blocks(self, holds_data: Callable[[Polygon], bool]) -> FaultNetwork:
+        """Settle ramp or block: a wide polygon that holds data becomes closed fault lines."""
+        breaks = []
+        for item in self.breaks:
+            if item.is_ramp and is_wide(area := polygon_of(item.paths)) and holds_data(area):
+                breaks += [Break("fault", [path], False) for path in item.paths]
+            else:
+                breaks.append(item)
+        return replace(self, breaks=tuple(breaks))
 
-def segments(breaks: list[Break]) -> np.ndarray:
-    """Return all their straight pieces as an (m, 2, 2) array."""
-    return segments_of([path for item in breaks for path in item.paths])
+    def in_sense_of(self, z: np.ndarray) -> FaultNetwork:
+        """Negate the Z of fault polygons that hold elevations where the data `z` hold depths."""
+        rings = [item.paths[0][:, 2] for item in self.breaks if item.has_depths]
+        if not rings:
+            return self
+        note = f"Throws were taken from the Z values of {len(rings)} fault polygon(s)"
+        own, wanted = np.median(np.concatenate(rings)), np.median(z)
+        if abs(own + wanted) >= abs(own - wanted) / 2:
+            return replace(self, warnings=(*self.warnings, note + "."))
+        breaks = tuple(
+            replace(item, paths=[path * (1, 1, -1) for path in item.paths])
+            if item.has_depths
+            else item
+            for item in self.breaks
+        )
+        note += ", negated to match the data."
+        return replace(self, breaks=breaks, warnings=(*self.warnings, note))
 
+    def flattened(self) -> FaultNetwork:
+        """Drop the vertices' Z."""
+        flat = (replace(item, paths=[path[:, :2] for path in item.paths]) for item in self.breaks)
+        return replace(self, breaks=tuple(flat))
 
-def breaks_near(breaks: list[Break], spec: GridSpec, cells: float) -> list[Break]:
-    """Return the breaks that may come within so many cells of a grid, and any boundary."""
-    margin = cells * max(spec.dx, spec.dy)
-    low, high = np.subtract(spec.bounds[:2], margin), np.add(spec.bounds[2:], margin)
-    return [
-        item
-        for item in breaks
-        if item.kind == "boundary"
-        or (
-            (item.paths[0][:, :2].max(axis=0) >= low) & (item.paths[0][:, :2].min(axis=0) <= high)
-        ).all()
-    ]
+    def where(self, test: Callable[[Break], object]) -> FaultNetwork:
+        """Return the breaks that pass a test."""
+        return FaultNetwork(tuple(filter(test, self.breaks)))
 
+    def of_kind(self, *kinds: Kind) -> FaultNetwork:
+        """Return the breaks of some kinds."""
+        return self.where(lambda item: item.kind in kinds)
 
-def trim_tips(breaks: list[Break], length: float) -> list[Break]:
-    """Shorten each line by `length` at the ends that die out in the open."""
-    trimmed = []
-    for item in breaks:
-        if any(item.tips):
-            line = LineString(item.paths[0])
-            head, tail = (min(length, line.length / 3) * free for free in item.tips)
-            item = replace(item, paths=paths_of(substring(line, head, line.length - tail)))
-        trimmed.append(item)
-    return trimmed
+    def around(self, spec: GridSpec, cells: float) -> FaultNetwork:
+        """Return the breaks that may come within so many cells of a grid, and any boundary."""
+        margin = cells * max(spec.dx, spec.dy)
+        low, high = np.subtract(spec.bounds[:2], margin), np.add(spec.bounds[2:], margin)
+        return self.where(
+            lambda item: (
+                item.kind == "boundary" or ((item.box[1] >= low) & (item.box[0] <= high)).all()
+            )
+        )
 
+    def trimmed(self, length: float) -> FaultNetwork:
+        """Shorten each line by `length`, or a third of it, at the ends that die out in the open."""
+        breaks = []
+        for item in self.breaks:
+            if any(item.tips):
+                line = LineString(item.paths[0])
+                head, tail = (min(length, line.length / 3) * free for free in item.tips)
+                item = replace(item, paths=paths_of(substring(line, head, line.length - tail)))
+            breaks.append(item)
+        return FaultNetwork(tuple(breaks))
 
-def snap_ends(breaks: list[Break], frame: Frame, snap: float) -> tuple[list[Break], list[str]]:
-    """Extend line ends that stop within `snap` map units of a break, and warn of near misses."""
-    paths = [path for item in breaks for path in item.paths]
-    owner = np.repeat(np.arange(len(breaks)), [len(item.paths) for item in breaks])
-    lines = np.array(
-        [k for k, p in enumerate(paths) if not np.array_equal(p[0, :2], p[-1, :2])], np.intp
-    )
-    if not len(lines):
-        return breaks, []
-    ends = frame.from_map(segments_of(paths))
-    path_of = np.repeat(np.arange(len(paths)), [len(path) - 1 for path in paths])
-    arc = np.concatenate([[0], np.cumsum(np.abs(ends[:, 1] - ends[:, 0]))])
-    first, last = np.searchsorted(path_of, lines), np.searchsorted(path_of, lines, "right") - 1
-    tips = np.concatenate([ends[first, 0], ends[last, 1]])
-    outward = tips - np.concatenate([ends[first, 1], ends[last, 0]])
-    tip_arc, tip_path = np.concatenate([arc[first], arc[last + 1]]), np.tile(lines, 2)
+    @property
+    def paths(self) -> list[np.ndarray]:
+        """Every line and ring, as an (n, 2) array."""
+        return [path[:, :2] for item in self.breaks for path in item.paths]
 
-    # A gap of a few pixels, or of a hundredth of the map, is more likely a slip than geology.
-    reach = snap / frame.unit + max(3, max(frame.spec.shape) / 100)
-    index = Barriers(ends[:, 0], ends[:, 1], *frame.box(reach))
-    tip, leaf = index.leaves_near(tips, reach)
-    target = closest(tips[tip], index.start[leaf], index.end[leaf])
-    gap, source = np.abs(target - tips[tip]), index.source[leaf]
-    travelled = np.abs(arc[source] + np.abs(target - ends[source, 0]) - tip_arc[tip])
-    other = np.flatnonzero((path_of[source] != tip_path[tip]) | (travelled > 4 * gap + 2))
-    other = other[np.lexsort((gap[other], tip[other]))]
-    nearest = other[np.diff(tip[other], prepend=-1) > 0]
+    @property
+    def rim(self) -> FaultNetwork:
+        """The boundary and its blanks."""
+        return self.of_kind("boundary", "blank")
 
-    gaps, way = np.full(len(tips), np.inf), np.zeros(len(tips), complex)
-    gaps[tip[nearest]], way[tip[nearest]] = gap[nearest], target[nearest] - tips[tip[nearest]]
-    joined = gaps <= snap / frame.unit + 1e-6
-    # Run a little past the other line, so that rounding leaves no crack.
-    heading = np.exp(1j * np.angle(np.where(gaps > 1e-6, way, outward)))
-    beyond = frame.spec.to_map(frame.to_cells(tips + way + 1e-3 * heading))
-    snapped = list(breaks)
-    for k, line in enumerate(lines):
-        head, tail = ([beyond[t]] if joined[t] and snap else [] for t in (k, k + len(lines)))
-        path = np.vstack([*head, paths[line][:, :2], *tail])
-        free = not joined[k], not joined[k + len(lines)]
-        snapped[owner[line]] = replace(breaks[owner[line]], paths=[path], tips=free)
+    def cuts(self, spec: GridSpec) -> Cuts:
+        """Return the edges of a grid that the breaks cut."""
+        return cut_grid(spec.to_cells(segments_of(self.paths)), spec.shape)
 
-    missed = np.flatnonzero(~joined & ((way * outward.conj()).real > 0))
-    if not len(missed):
-        return snapped, []
-    x, y = frame.spec.to_map(frame.to_cells(tips[missed]))[np.argmin(gaps[missed])]
-    return snapped, [
-        f"{len(missed)} fault end(s) stop just short of another fault, by up to "
-        f"{gaps[missed].max() * frame.unit:.3g} (the closest is at {place_text(x, y)}). The "
-        "surface runs through those gaps; raise the snap distance to close them."
-    ]
+    def barriers(self, frame: Frame, margin: float = 0) -> Barriers:
+        """Index the breaks on a grid and within `margin` units of it, by the tie rule."""
+        ends = frame.from_cells(frame.spec.to_cells(segments_of(self.paths)) + NUDGE)
+        return Barriers(ends[:, 0], ends[:, 1], *frame.box(margin + 2 * frame.steps.max()))
+
+    def on_ramps(self, spec: GridSpec) -> np.ndarray:
+        """Mark the nodes inside fault polygons."""
+        return self.where(lambda item: item.is_ramp)._enclosed(spec)
+
+    def within_boundary(self, spec: GridSpec) -> np.ndarray:
+        """Mark the nodes inside the boundary, if there is one, and outside every blank."""
+        kept, blanks = self.of_kind("boundary"), self.of_kind("blank")
+        inside = kept._enclosed(spec) if kept.breaks or not blanks.breaks else True
+        return inside & ~blanks._enclosed(spec)
+
+    def near_faults(
+        self, frame: Frame, places: np.ndarray, distance: float, progress: Progress
+    ) -> np.ndarray:
+        """Mark the places of a frame that are within `distance` map units of a fault."""
+        reach = distance / frame.unit + CLEAR
+        outside = np.abs(places - sum(frame.box(0)) / 2).max(initial=0)
+        barriers = self.of_kind("fault").barriers(frame, reach + outside)
+        parts = chunks(len(places), BATCH)
+        found = each(lambda part: barriers.near(places[part], reach), parts, progress)
+        return np.concatenate([np.empty(0, bool), *found])
+
+    def _enclosed(self, spec: GridSpec) -> np.ndarray:
+        rings = [[spec.to_cells(path[:, :2]) for path in item.paths] for item in self.breaks]
+        return nodes_inside(rings, spec.shape)

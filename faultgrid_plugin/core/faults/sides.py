@@ -2,68 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..checks import as_numbers
 from ..errors import FaultGridError
-from ..geometry.frame import Frame
-from ..gridding.survey import gather_breaks
-from ..maps.rays import FaultIndex
-from ..raster import Grid
-from .cuts import NUDGE, cut_grid, nodes_inside
-from .network import segments as segments_in
+from ..geometry.frame import Frame, as_pairs
+from ..geometry.shapes import Shapes
+from ..raster import Grid, GridSpec, check_shape
+from .network import FaultNetwork
 
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # east, south, west, north, as (column, row)
 _BORROW = 3  # nodes: how far along a narrow block to look for a slope across it
 _BLOCK = np.stack(np.meshgrid(range(-1, 3), range(-1, 3)), axis=-1).reshape(-1, 2)
 _CARRY = 1.5  # cells: the furthest that a node's value is carried, along either axis
+_LAST_RESORT = 1e-6  # the weight of nodes beyond a cell: they count only if none of its own is seen
+_STAND_OFF = 1e-3  # cells: clear of the fault, by too little to matter
+_FAN = np.radians([0, -20, 20, -40, 40, -60, 60])  # ways across a fault polygon
+_REACHES = (4, 16, 64, 256, 1024)  # cells; short rays first, as most polygons are narrow
 
 
 class SidedSurface:
     """A grid inside a border of NaN, and which of its edges are open: not cut, and not to a NaN.
 
-    Nodes are named by their flat index, and places are (column, row), both counting the border.
+    Nodes are named by their flat index, and places are (column, row). Both count the border, as
+    does `spec`. With `blank_ramps`, the inside of fault polygons has no values.
     """
 
     def __init__(
-        self, grid: Grid, faults: Any, snap: float | None, blank_polygons: bool = True
+        self, values: np.ndarray, spec: GridSpec, network: FaultNetwork, blank_ramps: bool = False
     ) -> None:
-        if not isinstance(grid, Grid):
-            raise FaultGridError("Give a Grid: faultgrid.Grid(values, spec) makes one of an array.")
-        values, self.spec = as_numbers(grid.values, "The grid's values"), grid.spec
-        if values.shape != self.spec.shape:
-            raise FaultGridError(
-                f"The grid's values have shape {values.shape}, but its spec has {self.spec.shape}."
-            )
+        self.spec = spec = spec.window(-1, -1, spec.rows + 2, spec.columns + 2)
         self.values = np.pad(values, 1, constant_values=np.nan)
-        self.values[np.isinf(self.values)] = np.nan
-        self.width = self.values.shape[1]
+        if blank_ramps:
+            self.values[np.isinf(self.values) | network.on_ramps(spec)] = np.nan
+        self.width = spec.columns
         self._offsets = STEPS @ (1, self.width)
-        self._cut(faults, snap, blank_polygons)
-
-    def _cut(self, faults: Any, snap: float | None, blank_polygons: bool) -> None:
-        shape = self.values.shape
-        breaks, _ = gather_breaks(Frame(self.spec), faults, (), (), None, snap)
-        segments = self.to_cells(segments_in(breaks))
-        if blank_polygons:
-            polygons = [item.paths for item in breaks if item.polygon]
-            rings = [[self.to_cells(ring[:, :2]) for ring in polygon] for polygon in polygons]
-            self.values[nodes_inside(rings, shape)] = np.nan
-        cuts, known = cut_grid(segments, shape), np.isfinite(self.values)
-        self.open_east, self.open_south = np.zeros((2, *shape), bool)
+        cuts, known = network.cuts(spec), np.isfinite(self.values)
+        self.open_east, self.open_south = np.zeros((2, *spec.shape), bool)
         self.open_east[:, :-1] = known[:, :-1] & known[:, 1:] & ~cuts.x
         self.open_south[:-1] = known[:-1] & known[1:] & ~cuts.y
-        self.barriers = FaultIndex(segments + NUDGE, shape)
+        self.barriers = network.barriers(Frame(spec, in_cells=True))
 
-    def to_cells(self, xy: np.ndarray) -> np.ndarray:
-        """Map coordinates to places."""
-        return self.spec.to_cells(xy) + 1
-
-    def to_map(self, places: np.ndarray) -> np.ndarray:
-        """Undo `to_cells`."""
-        return self.spec.to_map(places - 1)
+    @classmethod
+    def of(cls, grid: Grid, faults: Shapes, snap: float | None) -> SidedSurface:
+        """Read a user's grid, with the faults that it was made with."""
+        if not isinstance(grid, Grid):
+            raise FaultGridError("Give a Grid: faultgrid.Grid(values, spec) makes one of an array.")
+        values, spec = as_numbers(grid.values, "The grid's values"), grid.spec
+        check_shape(values, spec)
+        network = FaultNetwork.read(faults).joined(spec, snap)
+        return cls(values, spec, network, blank_ramps=True)
 
     def nodes(self, node: np.ndarray) -> np.ndarray:
         """Return the column, row and value of nodes."""
@@ -107,6 +95,39 @@ class SidedSurface:
         )
         return values
 
+    def sample(self, xy: np.ndarray) -> np.ndarray:
+        """Return the values at map positions; one that sees no node gets its pixel's."""
+        places = self.spec.to_cells(xy)
+        column, row = np.rint(places).astype(int).clip(1, np.array(self.spec.shape[::-1]) - 2).T
+        values = self.at(places)
+        return np.where(np.isnan(values), self.values[row, column], values)
+
+    def beside(self, places: np.ndarray, ways: np.ndarray, on_ramp: np.ndarray) -> np.ndarray:
+        """Return the values just off faults, or on the far wall where a way leads onto a ramp.
+
+        Places and ways are complex map coordinates.
+        """
+        ways = ways / np.abs(ways) * min(self.spec.dx, self.spec.dy)
+
+        def cells(points: np.ndarray) -> np.ndarray:
+            return self.spec.to_cells(as_pairs(points))
+
+        places = places + _STAND_OFF * ways
+        values = self.at(cells(places))
+        inside = np.flatnonzero(on_ramp & np.isnan(values))
+        for reach in _REACHES:
+            # The shortest ray of a fan crosses the polygon even at its tips.
+            rays = reach * ways[inside, None] * np.exp(1j * _FAN)
+            starts = np.repeat(places[inside], len(_FAN))
+            share = self.barriers.meet(cells(starts), cells(starts + rays.ravel()))[0]
+            share = np.nan_to_num(share.reshape(rays.shape), nan=np.inf)
+            met = np.isfinite(share).any(axis=1)
+            best = np.flatnonzero(met), share[met].argmin(axis=1)
+            beyond = places[inside[met]] + (share[best] + _STAND_OFF / reach) * rays[best]
+            values[inside[met]] = self.at(cells(beyond))
+            inside = inside[~met]
+        return values
+
     def _carried(self, places: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """Blend the values that the visible nodes of each block give along their own slopes."""
         nodes, gaps = blocks @ (1, self.width), places[:, None] - blocks
@@ -118,10 +139,8 @@ class SidedSurface:
         guess = self.values.ravel()[node]
         for way in (0, 1):
             guess += gap[:, way] * np.nan_to_num(self._slope(node, np.full(len(node), way)))
-        # Bilinear weights; the nodes beyond the cell count only where none of its own is seen.
-        weight = (
-            np.maximum(1 - np.abs(gap), 0).prod(axis=1) + 1e-6 / (1 + (gap**2).sum(axis=1)) ** 2
-        )
+        weight = np.maximum(1 - np.abs(gap), 0).prod(axis=1)
+        weight += _LAST_RESORT / (1 + (gap**2).sum(axis=1)) ** 2
         with np.errstate(invalid="ignore"):
             return np.bincount(place, weight * guess, len(places)) / np.bincount(
                 place, weight, len(places)

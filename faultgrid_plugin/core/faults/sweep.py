@@ -1,6 +1,7 @@
 """Which rays a fault cuts, where each eye has many.
 
-`gridding.barriers` answers the same question for eyes with a few short rays each.
+`Barriers.hide` gives the same answers, and is quicker for a few short rays an eye. For Shepard's
+hundreds it is the slower: see `benchmarks/shepard.py sight`.
 """
 
 from __future__ import annotations
@@ -8,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TABLE_SIZE, blocks, ramps, rows_of, where
-from ..geometry.polylines import cross, norm, segments_of
+from ..arrays import TABLE_SIZE, expand, row_runs, rows_of, where
+from ..geometry.polylines import cross, dots, norm, run_of, segments_of
 
 _CHAIN = 12  # segments
 _MARKS = 5000  # points along all the walls, from which distances to them are estimated
@@ -22,17 +23,13 @@ class Walls:
 
     def __init__(self, lines: list[np.ndarray]) -> None:
         self._segments = segments_of(lines)
-        place = ramps(np.array([len(line) - 1 for line in lines], int))[1]
+        place = expand(np.array([len(line) - 1 for line in lines], int))[1]
         self._starts = np.flatnonzero(place % _CHAIN == 0)
         self._counts = np.diff(np.r_[self._starts, len(place)])
         self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
         self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
-        along = self._segments[:, 1] - self._segments[:, 0]
-        self._mark_step = norm(along).sum() / _MARKS
-        counts = np.ceil(norm(along) / self._mark_step).astype(int)
-        segment, place = ramps(counts)
-        share = ((place + 0.5) / counts[segment])[:, None]
-        self._marks = cKDTree(self._segments[segment, 0] + along[segment] * share)
+        self._mark_step = sum(run_of(line)[-1] for line in lines) / _MARKS
+        self._marks = cKDTree(dots(self._segments, self._mark_step)[0])
 
     def clearance(self, points: np.ndarray, limit: float) -> np.ndarray:
         """Return distances within which each point has no wall; any over `limit` are infinite."""
@@ -52,12 +49,12 @@ class Walls:
         near = (self._low <= high.max(axis=0)) & (self._high >= low.min(axis=0))
         chains = np.flatnonzero(near.all(axis=1))
         least, most = self._low[chains].T.copy(), self._high[chains].T.copy()
-        for run in blocks(len(eyes), 4 * len(chains)):
+        for run in row_runs(len(eyes), 4 * len(chains)):
             overlap = (least[0] <= high[run, :1]) & (most[0] >= low[run, :1])
             overlap &= (least[1] <= high[run, 1:]) & (most[1] >= low[run, 1:])
             eye, chain = where(overlap)
             if len(eye):
-                owner, place = ramps(counts[run] * overlap.any(axis=1))
+                owner, place = expand(counts[run] * overlap.any(axis=1))
                 rays = starts[run][owner] + place
                 result[rays] = self._sweep(
                     eyes[run], owner, rows_of(ends, rays), eye, chains[chain]
@@ -87,7 +84,7 @@ class Walls:
         spread = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
         fan, _, counts = _fans(keys, eye, _angle(offset), spread)
         seen = np.flatnonzero(np.bincount(fan, counts, len(eye)))
-        member, place = ramps(self._counts[chain[seen]])
+        member, place = expand(self._counts[chain[seen]])
         eye, segment = eye[seen][member], self._starts[chain[seen]][member] + place
 
         start, stop = rows_of(self._segments, segment).transpose(1, 0, 2).copy()
@@ -101,7 +98,7 @@ class Walls:
         cut = np.zeros(len(rays), bool)
         batches = np.flatnonzero(np.diff(np.cumsum(counts) // TABLE_SIZE)) + 1
         for batch in np.split(np.arange(len(fan)), batches):
-            member, place = ramps(counts[batch])
+            member, place = expand(counts[batch])
             ray, wall = order[begin[batch][member] + place], fan[batch][member]
             beyond = (
                 cross(rows_of(start, wall) - rows_of(ends, ray), rows_of(along, wall)) > 0

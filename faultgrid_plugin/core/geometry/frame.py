@@ -1,4 +1,4 @@
-"""The coordinates that gridding works in."""
+"""The coordinates in which a grid is worked on."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..faults.cuts import NUDGE
-from ..faults.visibility import Barriers
 from ..raster import GridSpec
 
 
@@ -16,10 +14,12 @@ from ..raster import GridSpec
 class Frame:
     """Places as complex numbers: east + i south from the first node, in units of sqrt(dx dy).
 
-    Distances keep their proportions when pixels are not square.
+    Distances keep their proportions when pixels are not square. With `in_cells` they do not:
+    places are then columns and rows.
     """
 
     spec: GridSpec
+    in_cells: bool = False
 
     @property
     def unit(self) -> float:
@@ -29,7 +29,7 @@ class Frame:
     @property
     def steps(self) -> np.ndarray:
         """The width and the height of a cell."""
-        return np.array([self.spec.dx, self.spec.dy]) / self.unit
+        return np.ones(2) if self.in_cells else np.array([self.spec.dx, self.spec.dy]) / self.unit
 
     def from_cells(self, cells: np.ndarray) -> np.ndarray:
         """Return the places of (..., 2) columns and rows."""
@@ -53,10 +53,9 @@ class Frame:
         far = self.from_cells(np.array([self.spec.columns - 1, self.spec.rows - 1]))
         return -margin * (1 + 1j), complex(far) + margin * (1 + 1j)
 
-    def barriers(self, segments: np.ndarray, margin: float = 0) -> Barriers:
-        """Index (m, 2, 2) map segments on the grid and within `margin` units, by the tie rule."""
-        ends = self.from_cells(self.spec.to_cells(segments) + NUDGE)
-        return Barriers(ends[:, 0], ends[:, 1], *self.box(margin + 2 * self.steps.max()))
+    def to_map(self, places: np.ndarray) -> np.ndarray:
+        """Undo `from_map`."""
+        return self.spec.to_map(self.to_cells(places))
 
 
 def as_pairs(places: np.ndarray) -> np.ndarray:

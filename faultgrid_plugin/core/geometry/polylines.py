@@ -1,11 +1,11 @@
-"""Polylines as (n, 2) arrays."""
+"""Vectors, segments and polylines, as (n, 2) arrays or as complex numbers."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import blocks, ramps
+from ..arrays import ROUNDING, TINY, expand, row_runs
 
 
 def segments_of(paths: list[np.ndarray]) -> np.ndarray:
@@ -26,7 +26,7 @@ def norm(vectors: np.ndarray) -> np.ndarray:
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Return plane vectors at length one; a zero vector stays zero."""
-    return vectors / (norm(vectors)[..., None] + 1e-300)
+    return vectors / (norm(vectors)[..., None] + TINY)
 
 
 def run_of(path: np.ndarray) -> np.ndarray:
@@ -37,7 +37,7 @@ def run_of(path: np.ndarray) -> np.ndarray:
 def at(path: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the positions at given distances along a path."""
     run = run_of(path)
-    return np.stack([np.interp(places, run, path[:, 0]), np.interp(places, run, path[:, 1])], -1)
+    return np.stack([np.interp(places, run, column) for column in path.T], -1)
 
 
 def resample(path: np.ndarray, step: float, least: int = 2) -> np.ndarray:
@@ -48,12 +48,30 @@ def resample(path: np.ndarray, step: float, least: int = 2) -> np.ndarray:
 
 def moving(path: np.ndarray) -> np.ndarray:
     """Return a path without the vertices that repeat the one before."""
-    return path[np.r_[True, (path[1:] != path[:-1]).any(axis=1)]]
+    return path[np.r_[True, (path[1:, :2] != path[:-1, :2]).any(axis=1)]]
 
 
 def is_closed(path: np.ndarray) -> bool:
     """Tell whether a path ends where it starts."""
     return len(path) > 3 and bool((path[0] == path[-1]).all())
+
+
+def signed_area(ring: np.ndarray) -> float:
+    """Return the area of a closed path: positive if it runs anticlockwise."""
+    return float(cross(ring[:-1] - ring[0], ring[1:] - ring[0]).sum()) / 2
+
+
+def normals(path: np.ndarray) -> np.ndarray:
+    """Return the unit vector to the left at each vertex."""
+    return unit(np.gradient(path, axis=0))[:, ::-1] * (-1, 1)
+
+
+def dots(segments: np.ndarray, step: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return points at most `step` apart along segments, clear of the ends, and their segments."""
+    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
+    counts = np.ceil(norm(along) / step).astype(int)
+    source, place = expand(counts)
+    return start[source] + along[source] * ((place + 0.5) / counts[source])[:, None], source
 
 
 def locate(path: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -68,7 +86,7 @@ def locate(path: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray
     behind = ((points - path[vertex]) * bisector).sum(axis=1) < 0
     segment = np.where(behind, np.maximum(vertex - 1, 0), ahead)
     step, reach = steps[segment], points - path[segment]
-    length = norm(step) + 1e-300
+    length = norm(step) + TINY
     return segment, (reach * step).sum(axis=1) / length / length, cross(step, reach) / length
 
 
@@ -78,13 +96,13 @@ def ray_hits(origin: np.ndarray, heading: np.ndarray, a: np.ndarray, b: np.ndarr
     with np.errstate(divide="ignore", invalid="ignore"):
         turn = cross(heading, step)
         distance, share = cross(reach, step) / turn, cross(reach, heading) / turn
-    return np.where((share >= -1e-9) & (share <= 1 + 1e-9), distance, np.inf)
+    return np.where((share >= -ROUNDING) & (share <= 1 + ROUNDING), distance, np.inf)
 
 
 def closest(places: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Return the point of each segment that is closest to each place."""
     along = end - start
-    square = np.maximum(along.real**2 + along.imag**2, 1e-300)
+    square = np.maximum(along.real**2 + along.imag**2, TINY)
     return start + along * np.clip(((places - start) * along.conj()).real / square, 0, 1)
 
 
@@ -100,7 +118,7 @@ def subdivide(
         enter = np.maximum(enter, np.minimum(first, second))
         leave = np.minimum(leave, np.maximum(first, second))
     counts = np.ceil(np.maximum(leave - enter, 0) * np.abs(along) / longest).astype(np.intp)
-    source, place = ramps(counts)
+    source, place = expand(counts)
     enter, span = enter[source], (leave - enter)[source]
     # This form returns the segments' own ends exactly, so lines stay joined.
     shares = (enter + span * ((place + k) / counts[source]) for k in (0, 1))
@@ -112,7 +130,7 @@ def distance_to(line: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return each point's distance from a polyline."""
     vertices, places = line @ (1, 1j), points @ (1, 1j)
     result = np.empty(len(points))
-    for run in blocks(len(points), 8 * len(line)):  # complex tables, and several at once
+    for run in row_runs(len(points), 8 * len(line)):  # complex tables, and several at once
         here = places[run, None]
         result[run] = np.abs(here - closest(here, vertices[:-1], vertices[1:])).min(axis=1)
     return result

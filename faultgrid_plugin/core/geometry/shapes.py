@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Optional, Union
 
 import numpy as np
+import shapely
 from shapely.geometry import Polygon
 from shapely.geometry.base import BaseGeometry
 
 from ..errors import FaultGridError
+from .polylines import moving
+
+if hasattr(shapely, "contains_xy"):
+    _contains = shapely.contains_xy
+else:  # shapely 1.8
+    from shapely.vectorized import contains as _contains  # type: ignore[no-redef]
+
+Shapes = Union[BaseGeometry, Iterable[Optional[BaseGeometry]], None]
 
 
 class Outlines(list[BaseGeometry]):
@@ -25,15 +34,14 @@ class Outlines(list[BaseGeometry]):
         self.blanks_inside = list(blanks_inside) or [None] * len(self)
 
 
-def as_geometries(shapes: Any, name: str = "faults") -> list[BaseGeometry | None]:
+def as_geometries(shapes: Shapes, name: str = "faults") -> list[BaseGeometry | None]:
     """Return a geometry argument as a list; one geometry, or None, is accepted too."""
     if shapes is None:
         return []
     if isinstance(shapes, BaseGeometry):
         return [shapes]
-    found = shapes
-    if not isinstance(shapes, Outlines):
-        found = list(shapes) if np.iterable(shapes) else [shapes]
+    many = shapes if np.iterable(shapes) else [shapes]
+    found = many if isinstance(many, list) else list(many)
     for number, shape in enumerate(found, 1):
         if shape is not None and not isinstance(shape, BaseGeometry):
             raise FaultGridError(
@@ -43,7 +51,7 @@ def as_geometries(shapes: Any, name: str = "faults") -> list[BaseGeometry | None
     return found
 
 
-def as_areas(shapes: Any, name: str) -> Outlines:
+def as_areas(shapes: Shapes, name: str) -> Outlines:
     """Return a boundary as polygons. A closed line is one, and so is a BLN line with a flag."""
     shapes = as_geometries(shapes, name)
     flags = shapes.blanks_inside if isinstance(shapes, Outlines) else []
@@ -81,9 +89,8 @@ def paths_of(part: BaseGeometry, name: str = "faults") -> list[np.ndarray]:
             raise FaultGridError(
                 f"One of the {name} has a vertex that is not a finite number. Remove that vertex."
             )
-        moved = np.r_[True, (np.diff(path[:, :2], axis=0) != 0).any(axis=1)]
-        if moved.sum() > 1:
-            paths.append(path[moved])
+        if len(path := moving(path)) > 1:
+            paths.append(path)
     return paths
 
 
@@ -111,7 +118,7 @@ def flattened(shape: BaseGeometry) -> BaseGeometry:
     return remapped(shape, lambda vertices: vertices[:, :2])
 
 
-def polylines(shapes: Any, name: str = "faults") -> list[np.ndarray]:
+def polylines(shapes: Shapes, name: str = "faults") -> list[np.ndarray]:
     """Return every line and ring with some length as an (n, 2) array."""
     return [
         path[:, :2]
@@ -119,3 +126,12 @@ def polylines(shapes: Any, name: str = "faults") -> list[np.ndarray]:
         for part in single_parts(shape)
         for path in paths_of(part, name)
     ]
+
+
+def contains(area: BaseGeometry, xy: np.ndarray) -> np.ndarray:
+    """Mark the (n, 2) points that lie inside an area."""
+    west, south, east, north = area.bounds or [np.nan] * 4
+    inside = (xy[:, 0] > west) & (xy[:, 0] < east) & (xy[:, 1] > south) & (xy[:, 1] < north)
+    if inside.any():
+        inside[inside] = _contains(area, *xy[inside].T.copy())
+    return inside

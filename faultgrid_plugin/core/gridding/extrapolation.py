@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from ..arrays import ROUNDING, SINGULAR, components
 from ..faults.blocks import Layout
+from ..faults.throws import Steps, known_steps
 from ..progress import Progress
 from ..solver.cg import solve_plate
 from ..solver.energy import Energy
+from ..solver.matrices import fixed_width
 from ..solver.plate import Plate, Ties
-from .ties import tie_blocks
+from .settings import Settings
+from .tension import SPARE_TENSION, reach_of
 from .trend import POOR, Trend
 
 
@@ -29,19 +32,20 @@ class Fixed(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    """The energy and the accuracy.
+    """The settings, with the tension's `reach` and the data's `span` in the frame's units.
 
-    `reach` is the tension's, in the frame's units, and `spare_reach` serves blocks that the pure
-    spline leaves undetermined: those whose fixed nodes spread less than `least_spread` cells.
-    `tolerance` is a share of `extent`, the data's range.
+    The tolerance is a share of `extent`, the data's range.
     """
 
-    cross: bool
+    settings: Settings
     reach: float
-    spare_reach: float
-    least_spread: float
-    tolerance: float
+    span: float
     extent: float
+
+    @property
+    def cross(self) -> bool:
+        """Whether the energy has the cross term."""
+        return self.settings.energy == "thin-plate"
 
 
 @dataclass(frozen=True)
@@ -63,20 +67,18 @@ def extrapolate(
     residual = (fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
     counts = np.bincount(home, minlength=layout.count + 1)
     counts[0] = 0
-    ties, solved = tie_blocks(layout, counts < POOR), counts > 0
+    ties, solved = _tie_blocks(layout, counts < POOR), counts > 0
     if ties is not None:
         tied = ties.rows.indices
         planes = ties.rows.data * trend.at(frame.of_nodes(tied), block[tied])
         ties = Ties(ties.rows, (ties.targets - planes.reshape(-1, 4).sum(axis=1)) / method.extent)
-        sides = block[tied[1::4]], block[tied[2::4]]
-        graph = sparse.coo_matrix((np.ones(len(sides[0])), sides), (len(counts),) * 2)
-        group = connected_components(graph, directed=False)[1]
+        group = components(block[tied[1::4]], block[tied[2::4]], len(counts))
         solved = np.bincount(group, counts)[group] > 0
 
     stages = [(solved, method.reach)]
     if math.isinf(method.reach):
         firm = _determined(layout, fixed.nodes, method)
-        stages = [(firm, method.reach), (solved & ~firm, method.spare_reach)]
+        stages = [(firm, method.reach), (solved & ~firm, reach_of(SPARE_TENSION, method.span))]
     stages = [stage for stage in stages if stage[0].any()]
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
@@ -94,13 +96,13 @@ def extrapolate(
             _ties_within(ties, block, chosen, done, values),
         )
         ends = [0, 0.8, 1] if len(stages) > 1 else [0, 1]
-        solution = solve_plate(plate, method.tolerance, progress.part(*ends[number : number + 2]))
+        solution = solve_plate(
+            plate, method.settings.tolerance, progress.part(*ends[number : number + 2])
+        )
         values = solution.values if values is None else np.add(values, solution.values, out=values)
         done |= chosen
-        iterations, converged = (
-            max(iterations, solution.iterations),
-            converged and solution.converged,
-        )
+        iterations = max(iterations, solution.iterations)
+        converged &= solution.converged
 
     values = np.zeros(frame.spec.shape) if values is None else values
     values *= method.extent
@@ -108,6 +110,42 @@ def extrapolate(
     values[layout.block == 0 if solved[1:].all() else ~solved[layout.block]] = np.nan
     values.flat[fixed.nodes[home == 0]] = fixed.values[home == 0]
     return Extension(values, solved, iterations, converged)
+
+
+def _tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
+    """Return the terms that join the sides of creases and of faults whose throw is known, if any.
+
+    Where a grid line crosses one, each side is continued straight to it, and the two then differ
+    by the throw. Across a known throw, a `poor` block takes the other's dip too.
+    """
+    network, spec, block = layout.network, layout.frame.spec, layout.block.ravel()
+    if not any(item.is_tied for item in network.breaks):
+        return None
+    others = network.where(lambda item: not item.is_tied).cuts(spec)
+    around = np.pad(layout.cells, 1)
+    joined = around[:-1, 1:-1] | around[1:, 1:-1], (around[1:-1, :-1] | around[1:-1, 1:]).T
+    rows, targets = [], []
+    for axis, (edges, cut) in enumerate(zip(joined, (others.x, others.y.T))):
+        steps = known_steps(network, spec, axis)
+        steps = Steps(*(c[(steps.start >= 1) & (steps.end < edges.shape[1] - 1)] for c in steps))
+        a, b = steps.start.astype(np.intp), steps.end.astype(np.intp) + 1
+        usable = edges[steps.line, a - 1] & edges[steps.line, b]
+        usable &= ~(cut[steps.line, a] | cut[steps.line, b - 1])
+        # Two breaks across one edge leave no node between them to tell their steps apart.
+        _, edge, shared = np.unique(steps.line * cut.shape[1] + a, False, True, True)
+        usable &= shared[edge] == 1
+        steps, a, b = Steps(*(c[usable] for c in steps)), a[usable], b[usable]
+        along = np.stack([a - 1, a, b, b + 1], axis=1)
+        line = steps.line[:, None]
+        nodes = line * spec.columns + along if axis == 0 else along * spec.columns + line
+        s, t = steps.start + steps.slip - a, b - steps.end - steps.slip
+        rows.append(fixed_width(nodes, np.stack([s, -1 - s, 1 + t, -t], axis=1), spec.size))
+        hinged = nodes[steps.is_fault & (poor[block[nodes[:, 1]]] | poor[block[nodes[:, 2]]])]
+        rows.append(
+            fixed_width(hinged, np.tile([0.5, -0.5, -0.5, 0.5], (len(hinged), 1)), spec.size)
+        )
+        targets += [steps.rise, np.zeros(len(hinged))]
+    return Ties(sparse.vstack(rows, "csr"), np.concatenate(targets))
 
 
 def _determined(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray:
@@ -124,13 +162,15 @@ def _determined(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray
 
     terms = [v - mean(v)[block] for v in np.divmod(nodes, layout.block.shape[1])]
     if not method.cross:
-        twist = terms[0] * terms[1] / np.sqrt(mean(terms[0] ** 2 + terms[1] ** 2) / 2 + 1e-9)[block]
+        twist = (
+            terms[0] * terms[1] / np.sqrt(mean(terms[0] ** 2 + terms[1] ** 2) / 2 + ROUNDING)[block]
+        )
         terms.append(twist - mean(twist)[block])
     scatter = np.zeros((len(count), len(terms), len(terms)))
     for i, j in zip(*np.tril_indices(len(terms))):
         scatter[:, i, j] = mean(terms[i] * terms[j])
     sizes = np.linalg.eigvalsh(scatter)
-    firm = sizes[:, 0] > np.maximum(method.least_spread**2, 1e-10 * sizes[:, -1])
+    firm = sizes[:, 0] > np.maximum(method.settings.least_spread**2, SINGULAR * sizes[:, -1])
     firm[0] = False
     return firm
 

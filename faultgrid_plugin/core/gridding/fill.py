@@ -2,45 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..arrays import chunks
-from ..checks import as_amount, as_numbers
+from ..checks import as_amount, as_numbers, record_of
 from ..errors import FaultGridError
-from ..faults.blocks import lay_out, within_boundary
-from ..faults.network import Break, read_breaks
+from ..faults.blocks import lay_out
+from ..faults.network import FaultNetwork
+from ..faults.polygons import holds_values
 from ..geometry.frame import Frame
+from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, check_spec, read_nodes
+from ..raster import Grid, GridSpec, Raster, check_shape
 from ..sizing import check_size, one_piece_limit
 from .extrapolation import Fixed
-from .guide import Guide
-from .limits import Bounds, LimitSource, as_limit
+from .limits import Limit, LimitSource
+from .margin import OuterHoles
 from .results import convergence_warning, empty_blocks
 from .settings import Settings
 from .sites import sites_at_nodes
-from .surface import choose, complete
-from .survey import gather_breaks, near_faults, open_closed_faults
+from .surface import Problem, choose, complete
 
+_LEAST_SPREAD = 1e-3  # cells: the data lie exactly on nodes, so any spread gives a dip
+_BUFFERED = 2**22  # pixels tested against the fault buffer at a time, to bound memory
 _PATCH = 16  # known ground is left out of the solve in squares of this many pixels
 
 
 def fill_grid(
-    values: Any,
+    values: ArrayLike,
     spec: GridSpec,
-    faults: Any = (),
-    lower: Any = None,
-    upper: Any = None,
+    faults: Shapes = (),
+    lower: Limit = None,
+    upper: Limit = None,
     *,
     tolerance: float = 1e-4,
     tension: float | None = 0,
     snap: float | None = None,
     inner_only: bool = False,
-    mask: Any = None,
+    mask: Shapes = None,
     fault_buffer: float = 0,
     progress: Callback = None,
 ) -> Grid:
@@ -57,120 +63,84 @@ def fill_grid(
 
     The other arguments are as for `grid_points`.
     """
-    check_spec(spec)
+    arguments, report = locals(), Progress(progress)
     check_size(spec, one_piece_limit())
-    values = as_numbers(values, "The raster")
-    check_shape(values, spec)
-    settings = fill_settings(tolerance, tension)
-    limits = LimitSource(as_limit(lower, spec, "lower"), as_limit(upper, spec, "upper"), spec)
-    report = Progress(progress)
+    raster = as_numbers(values, "The raster")
+    filling = Filling.of(raster, spec, arguments)
     report(0)
-    breaks, warnings = fill_breaks(values, spec, faults, snap)
-    wanted = ~np.isfinite(values)
+    wanted = ~np.isfinite(raster)
     if inner_only:
-        wanted &= ~touching_edges(wanted)
-    known, wanted = plan_fill(
-        values, wanted, spec, breaks, mask_polygons(mask), fault_buffer, report
-    )
-    if not known.any():
-        raise nothing_known(fault_buffer)
-    limits.check_raster(values, known, spec)
-    grid = fill_window(values, known, wanted, spec, breaks, settings, limits.on(spec), None, report)
+        holes = OuterHoles()
+        holes.add(wanted, spec, spec)
+        wanted &= ~holes.outer(wanted, spec)
+    pixels = filling.pixels(raster, wanted, spec, report)
+    filling.check_known(np.count_nonzero(pixels.known))
+    filling.limits.check_raster(raster, pixels.known, spec)
+    problem = Problem(spec, filling.settings, filling.limits.on(spec))
+    grid = fill_window(pixels, filling.network, problem, report)
     report(1)
-    return replace(grid, warnings=(*warnings, *grid.warnings))
+    return replace(grid, warnings=(*filling.network.warnings, *grid.warnings))
 
 
-def check_shape(values: Any, spec: GridSpec) -> None:
-    """Refuse a raster that does not match its spec."""
-    if tuple(values.shape) != spec.shape:
-        raise FaultGridError(
-            f"The raster has shape {tuple(values.shape)}, and its spec {spec.shape}. Match them."
+class Pixels(NamedTuple):
+    """A raster's values, the pixels to fill from, and those to fill."""
+
+    values: np.ndarray
+    known: np.ndarray
+    wanted: np.ndarray
+
+
+@dataclass(frozen=True)
+class Filling:
+    """The arguments of `fill_grid` or `fill_tiles`, checked."""
+
+    settings: Settings
+    limits: LimitSource
+    network: FaultNetwork
+    mask: FaultNetwork | None
+    buffer: float
+
+    @classmethod
+    def of(cls, values: Raster, spec: GridSpec, given: Mapping[str, Any]) -> Filling:
+        """Sort the arguments `given` into records. The Z of a fault polygon is not used."""
+        check_shape(values, spec)
+        network = FaultNetwork.read(given["faults"]).joined(spec, given["snap"]).flattened()
+        return cls(
+            replace(record_of(Settings, given), least_spread=_LEAST_SPREAD),
+            LimitSource.of(given["lower"], given["upper"], spec),
+            network.with_blocks(partial(holds_values, values, spec)),
+            None if given["mask"] is None else FaultNetwork.read(boundary=given["mask"]),
+            as_amount(given["fault_buffer"], "The fault buffer"),
         )
 
+    def pixels(
+        self, values: np.ndarray, wanted: np.ndarray, window: GridSpec, progress: Progress
+    ) -> Pixels:
+        """Return a window's pixels. Those to fill are the `wanted` ones and the fault buffer."""
+        frame, known = Frame(window), np.isfinite(values)
+        if self.buffer:
+            for part in chunks(window.size, _BUFFERED):
+                nodes = np.flatnonzero(known.flat[part]) + part.start
+                near = self.network.near_faults(frame, frame.of_nodes(nodes), self.buffer, progress)
+                known.flat[nodes[near]] = False
+            wanted = wanted | (np.isfinite(values) & ~known)
+        if self.mask is not None:
+            wanted = wanted & self.mask.within_boundary(window)
+        return Pixels(values, known, wanted)
 
-def nothing_known(fault_buffer: float) -> FaultGridError:
-    """Return the error for a raster with nothing to fill from."""
-    cure = "Use a smaller fault buffer." if fault_buffer else "Check its band and its NoData value."
-    return FaultGridError(f"The raster has no known pixel to fill from. {cure}")
-
-
-def fill_settings(tolerance: float, tension: float | None) -> Settings:
-    """Return the settings for data that lie exactly on nodes, where any spread gives a dip."""
-    return Settings(tolerance=tolerance, tension=tension, least_spread=1e-3)
-
-
-def mask_polygons(mask: Any) -> list[Break] | None:
-    """Return a mask argument as polygons."""
-    return None if mask is None else read_breaks((), boundary=mask)
-
-
-def fill_breaks(
-    values: Any, spec: GridSpec, faults: Any, snap: float | None
-) -> tuple[list[Break], list[str]]:
-    """Return the faults of a raster, which may be anything sliceable, and warnings."""
-
-    def holds_data(outline: GridSpec, marked: np.ndarray) -> bool:
-        columns = np.rint((outline.x - spec.x[0]) / spec.dx).astype(int)
-        rows = np.rint((spec.y[0] - outline.y) / spec.dy).astype(int)
-        across, down = (columns >= 0) & (columns < spec.columns), (rows >= 0) & (rows < spec.rows)
-        if not across.any() or not down.any():
-            return False
-        # Keep a pixel clear of the outline, so that those just outside it do not count.
-        reach = 2 * int(np.ceil(max(spec.dx / outline.dx, spec.dy / outline.dy) * 0.75)) + 1
-        marked = ndimage.minimum_filter(marked, min(reach, 401), mode="constant")
-        known = np.isfinite(read_nodes(values, rows[down], columns[across]))
-        return bool((known & marked[np.ix_(down, across)]).any())
-
-    breaks, warnings = gather_breaks(Frame(spec), faults, (), (), None, snap)
-    flat = [replace(item, paths=[path[:, :2] for path in item.paths]) for item in breaks]
-    return open_closed_faults(flat, holds_data), warnings
-
-
-def touching_edges(holes: np.ndarray) -> np.ndarray:
-    """Mark the holes that reach the array's edge."""
-    label, count = ndimage.label(holes)
-    outer = np.zeros(count + 1, bool)
-    outer[np.concatenate([label[0], label[-1], label[:, 0], label[:, -1]])] = True
-    outer[0] = False
-    return outer[label]
-
-
-def plan_fill(
-    values: np.ndarray,
-    wanted: np.ndarray,
-    spec: GridSpec,
-    breaks: list[Break],
-    mask: list[Break] | None,
-    fault_buffer: float,
-    progress: Progress,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pixels to fill from, and those to fill: the `wanted` ones and the fault buffer."""
-    frame, known = Frame(spec), np.isfinite(values)
-    if as_amount(fault_buffer, "The fault buffer"):
-        flat = known.reshape(-1)
-        for part in chunks(spec.size, 2**22):
-            nodes = np.flatnonzero(flat[part]) + part.start
-            flat[
-                nodes[near_faults(frame, breaks, frame.of_nodes(nodes), fault_buffer, progress)]
-            ] = False
-        wanted = wanted | (np.isfinite(values) & ~known)
-    if mask is not None:
-        wanted = wanted & within_boundary(frame, mask)
-    return known, wanted
+    def check_known(self, count: int | np.integer) -> None:
+        """Refuse a raster with nothing to fill from."""
+        if not count:
+            cure = "Check its band and its NoData value."
+            cure = "Use a smaller fault buffer." if self.buffer else cure
+            raise FaultGridError(f"The raster has no known pixel to fill from. {cure}")
 
 
 def fill_window(
-    values: np.ndarray,
-    known: np.ndarray,
-    wanted: np.ndarray,
-    spec: GridSpec,
-    breaks: list[Break],
-    settings: Settings,
-    bounds: Bounds | None,
-    guide: Guide | None,
-    progress: Progress,
+    pixels: Pixels, network: FaultNetwork, problem: Problem, progress: Progress
 ) -> Grid:
     """Fill the `wanted` pixels from the `known` ones; all others stay as they are."""
+    (values, known, wanted), spec = pixels, problem.spec
     used = int(np.count_nonzero(known))
     if not wanted.any():
         return Grid(values.copy(), spec, points_used=used)
@@ -180,22 +150,17 @@ def fill_window(
     source, known, holes = values, known, wanted
     if area != spec:
         source, known, holes = (np.pad(array, grow, "edge") for array in (values, known, wanted))
-        bounds = bounds and (np.pad(bounds[0], grow, "edge"), np.pad(bounds[1], grow, "edge"))
+        if problem.bounds is not None:
+            lower, upper = (np.pad(limit, grow, "edge") for limit in problem.bounds)
+            problem = replace(problem, bounds=(lower, upper))
     void = _out_of_play(known, holes)
-    layout = lay_out(Frame(area), breaks, void)
+    layout = lay_out(Frame(area), network, void)
     progress(0.05)
     nodes = np.flatnonzero(known & ~void)
     z = source.ravel()[nodes]
-    if guide is None:
-        sites = sites_at_nodes(layout, nodes, z)
-        trend, choices = choose(layout, sites, None, settings, bounds, z)
-        del sites
-    else:
-        trend, choices = guide.trend_for(layout), guide.choices
+    trend, choices = choose(layout, sites_at_nodes(layout, nodes, z), None, problem, z)
     fixed = Fixed(nodes, z, np.broadcast_to(np.inf, len(z)))
-    surface = complete(
-        layout, fixed, trend, choices, settings, bounds, guide, progress.part(0.1, 0.98)
-    )
+    surface = complete(layout, fixed, trend, choices, problem, progress.part(0.1, 0.98))
     surface.settle(progress)
     filled = np.ascontiguousarray(surface.values[: spec.rows, : spec.columns])
     np.copyto(filled, values, where=~wanted)

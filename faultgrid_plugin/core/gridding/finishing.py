@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..arrays import chunks
+from ..arrays import chunks, components, stacked
 from ..faults.blocks import Layout, cells_touching
-from ..faults.throws import Jumps
+from ..faults.throws import CutEdges, Jumps, Profiles
 from ..progress import Progress
 from ..solver.cg import solve_plate
 from ..solver.energy import Energy, plate_mesh
@@ -16,6 +15,7 @@ from ..solver.factors import Factors
 from ..solver.plate import Plate
 from ..threads import each
 from .extrapolation import Method
+from .guide import Guide
 from .local import local_values
 from .neighbours import Neighbours
 
@@ -23,11 +23,42 @@ from .neighbours import Neighbours
 # is quicker to factorise than to set up for multigrid.
 _DIRECT, _CORE = 20_000, 0.85
 _COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
+_SEEN, _ENOUGH = 10, 4  # the nodes that a sliver's spline takes, and the fewest that end the search
+_WIDTHS = 16, 64, 256, 1024  # nodes searched: down a narrow wedge, its own side's may be far off
+_IN_LINE = 0.01  # width over length: nodes of one row or column, and no others
+_SLIVERS = 600  # at a time, so that the first two widths stay within `_MOST_RAYS`
 _MOST_RAYS = 40_000  # a batch; only pockets in a tangle of faults, which see nothing, ask for more
 _GAIN = 30  # solved nodes are smooth, so their slope is trusted further than the data's
 
 
-def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
+def finish(
+    layout: Layout,
+    values: np.ndarray,
+    ends: tuple[float, float],
+    method: Method,
+    guide: Guide | None,
+    progress: Progress,
+) -> tuple[Profiles, bool]:
+    """Fill the nodes that no block determines; return the throws used, and if that converged."""
+    _extend_into_slivers(layout, values, progress)
+    unknown = np.isnan(values) & ~layout.void
+    if not unknown.any():
+        return {}, True
+    edges = CutEdges(layout.network, layout.frame.spec)
+    if guide is None:
+        throws = edges.measure(values)
+    else:
+        throws = guide.throws
+        guide.fill_rim(layout, values)
+    # Throws carried from afar must not take a block beyond everything that is known.
+    low = np.fmin.reduce(values, None, initial=ends[0])
+    high = np.fmax.reduce(values, None, initial=ends[1])
+    converged = _fill_from_edges(layout, values, edges.jumps(throws), method, progress)
+    values[unknown] = np.clip(values[unknown], low, high)
+    return throws, converged
+
+
+def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
     """Give each node in a sliver the value of a local spline through the nodes that it sees.
 
     The paper fills slivers across the faults, which smears the tip of every wedge.
@@ -53,23 +84,24 @@ def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) 
 
     def work(part: slice) -> None:
         eyes = layout.frame.of_nodes(todo[part])
-        found = np.full((10, len(eyes)), -1)
+        found = np.full((_SEEN, len(eyes)), -1)
         short = np.arange(len(eyes))
-        # Down a narrow wedge, the nearest nodes on its own side may be far off.
-        for width in (16, 64, 256, 1024):
+        for width in _WIDTHS:
             if len(short) * width > _MOST_RAYS:
                 break
-            found[:, short] = search.visible(eyes[short], np.zeros_like(short), width, 0)[:10]
-            short = short[(found[3, short] < 0) | search.is_thin(found[:, short], 1e-4)]
+            found[:, short] = search.visible(eyes[short], np.zeros_like(short), width, 0)[:_SEEN]
+            short = short[
+                (found[_ENOUGH - 1, short] < 0) | search.is_thin(found[:, short], _IN_LINE)
+            ]
         sees = (found[0] >= 0) & ~(np.isnan(z[found]) & (found >= 0)).any(axis=0)
         found = found[:, sees]
         offsets, seen = places[found] - eyes[sees], found >= 0
         flat[todo[part][sees]] = local_values(offsets, np.where(seen, z[found], 0), seen, _GAIN)
 
-    each(work, chunks(len(todo), 600), progress)
+    each(work, chunks(len(todo), _SLIVERS), progress)
 
 
-def fill_from_edges(
+def _fill_from_edges(
     layout: Layout, values: np.ndarray, jumps: Jumps, method: Method, progress: Progress
 ) -> bool:
     """Fill what is left, across faults and with these `jumps`; return whether that converged.
@@ -131,7 +163,7 @@ def _fill_wide(
     level = values.flat[held].mean()
     known = (values.flat[held] - level) / method.extent
     plate = Plate(cells, energy, held, known, np.full(len(held), np.inf), load=load / method.extent)
-    solution = solve_plate(plate, method.tolerance, progress)
+    solution = solve_plate(plate, method.settings.tolerance, progress)
     live &= unknown
     values[live] = solution.values[live] * method.extent + level
     return solution.converged
@@ -164,9 +196,9 @@ def _fill_narrow(
         load[own[known]] += weight * beside[known]
         own = own[~known]
         pairs.append((np.full(len(own), -weight), own, np.searchsorted(nodes, nodes[own] + step)))
-    weights, first, second = (np.concatenate(part) for part in zip(*pairs))
+    weights, first, second = stacked(pairs)
     matrix = sparse.csr_matrix((weights, (first, second)), (count, count)) + sparse.diags(diagonal)
-    patch = connected_components(matrix, directed=False)[1]
+    patch = components(first, second, count)
     anchored = np.flatnonzero(np.bincount(patch, anchor)[patch])
     if len(anchored):
         flat[nodes[anchored]] = Factors(matrix[anchored][:, anchored], 0).solve(load[anchored])

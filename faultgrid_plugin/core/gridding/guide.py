@@ -14,6 +14,8 @@ from .extrapolation import Fixed
 from .limits import Levelling, Squeeze
 from .trend import Trend
 
+_ON_NODE = 1e-3  # coarse cells: rounding in the place of a window's corner
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -51,8 +53,8 @@ class Guide:
         """Return the part that lies in a window of the fine `area`."""
         corners = np.array([[window.x[0], window.y[0]], [window.x[-1], window.y[-1]]])
         first, last = self.spec.to_cells(corners)
-        left, top = np.maximum(np.ceil(first - 1e-3), 0).astype(int).tolist()
-        right, bottom = (np.floor(last + 1e-3) + 1).astype(int).tolist()
+        left, top = np.maximum(np.ceil(first - _ON_NODE), 0).astype(int).tolist()
+        right, bottom = (np.floor(last + _ON_NODE) + 1).astype(int).tolist()
         part = np.s_[top:bottom, left:right]
         values = self.values[part].copy()
         spec = self.spec.window(top, left, *values.shape)
@@ -66,12 +68,11 @@ class Guide:
         """Give each fine block the plane of the coarse block that covers most of it."""
         fine, coarse = layout.block.ravel()[self._nodes(layout)], self.block
         both = (fine > 0) & (coarse > 0)
-        pairs, counts = np.unique(
-            fine[both].astype(np.int64) << 32 | coarse[both], return_counts=True
-        )
-        pairs = pairs[np.argsort(counts, kind="stable")]
+        count = len(self.trend.levels)
+        pairs, shared = np.unique(fine[both] * np.int64(count) + coarse[both], return_counts=True)
+        fine, coarse = np.divmod(pairs[np.argsort(shared, kind="stable")], count)
         source = np.zeros(layout.count + 1, np.intp)
-        source[pairs >> 32] = pairs & 0xFFFFFFFF
+        source[fine] = coarse
         trend = self.trend.moved(Frame(self.spec), layout.frame)
         return replace(trend, levels=trend.levels[source], slopes=trend.slopes[source])
 
@@ -98,10 +99,8 @@ class Guide:
         values.flat[nodes[empty]] = self.values[empty]
 
     def _nodes(self, layout: Layout) -> np.ndarray:
-        spec = layout.frame.spec
-        column = np.rint((self.spec.x - spec.x[0]) / spec.dx).astype(np.intp)
-        row = np.rint((spec.y[0] - self.spec.y) / spec.dy).astype(np.intp)
-        return row[:, None] * spec.columns + column
+        row, column = layout.frame.spec.nearest(self.spec)
+        return row[:, None] * layout.frame.spec.columns + column
 
     def _ring(self) -> np.ndarray:
         north, south, west, east = (2 * side for side in self.rim)

@@ -8,19 +8,24 @@ limit, the map reaches it at a finite value.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import chunks
+from ..arrays import BATCH, PRECISION, ROUNDING, chunks
 from ..checks import as_numbers
 from ..errors import FaultGridError
+from ..faults.cuts import CLEAR
 from ..places import place_text
 from ..progress import Progress
-from ..raster import GridSpec, read_nodes
+from ..raster import GridSpec, Raster, read_nodes
 
 # The margin's least and greatest width, as shares of the data's range.
 _MARGINS = 0.02, 0.25
+_TRUST = 0.05  # of the range, for each time that planes explain as much spread as they leave
+_FLOAT32 = 2e-7  # of a value: its rounding in a Float32 raster
+Limit = Union[ArrayLike, Raster, None]
 _OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -36,11 +41,11 @@ class Squeeze:
     def for_data(cls, clearance: float, extent: float) -> Squeeze:
         """Suit data whose range is `extent`, and which come within `clearance` of the limit."""
         margin = float(np.clip(clearance, _MARGINS[0] * extent, _MARGINS[1] * extent))
-        return cls(margin, max(margin - clearance, 1e-9 * margin))
+        return cls(margin, max(margin - clearance, ROUNDING * margin))
 
     def shift(self, room: np.ndarray, width: np.ndarray, forward: bool) -> np.ndarray:
         """Return what the map, or its inverse, adds to the `room` inside this limit."""
-        share = np.clip(width / (2 * self.margin), 1e-12, 1)
+        share = np.clip(width / (2 * self.margin), PRECISION, 1)
         margin, overshoot = self.margin * share, self.overshoot * share
         scale, room = margin + overshoot, np.minimum(room, margin)
         if forward:
@@ -59,11 +64,11 @@ class Levelling:
     @classmethod
     def for_data(cls, low: float, high: float, fit: float) -> Levelling:
         """The better that planes `fit` the data, the further their dip is trusted."""
-        return cls(low, high, (high - low) * max(_OVERRUN, 0.05 * fit))
+        return cls(low, high, (high - low) * max(_OVERRUN, _TRUST * fit))
 
     def apply(self, values: np.ndarray) -> None:
         """Level off a grid, in place."""
-        for rows in chunks(len(values), 100_000 // values.shape[1]) if self.margin else ():
+        for rows in chunks(len(values), BATCH // values.shape[1]) if self.margin else ():
             far = (values[rows] < self.low) | (values[rows] > self.high)
             within = np.clip(values[rows][far], self.low, self.high)
             beyond = (values[rows][far] - within) / self.margin
@@ -86,7 +91,7 @@ class Limits:
 
     def squeeze(self, values: np.ndarray, progress: Progress) -> None:
         """Turn the solver's grid back, in place."""
-        for rows in chunks(len(values), 100_000 // values.shape[1]):
+        for rows in chunks(len(values), BATCH // values.shape[1]):
             lower, upper = self.lower[rows], self.upper[rows]
             np.clip(self._map(values[rows], lower, upper, False), lower, upper, out=values[rows])
             progress()
@@ -99,8 +104,7 @@ class Limits:
         return z + below.shift(z - lower, width, forward) - above.shift(upper - z, width, forward)
 
 
-def as_limit(limit: Any, spec: GridSpec, name: str) -> Any:
-    """Check a limit's form: None, a number, or something of the grid's shape that can be sliced."""
+def _as_limit(limit: Any, spec: GridSpec, name: str) -> Raster | None:
     if limit is None:
         return None
     if not hasattr(limit, "shape") or limit.shape == ():
@@ -113,7 +117,7 @@ def as_limit(limit: Any, spec: GridSpec, name: str) -> Any:
     return limit
 
 
-def limit_arrays(lower: Any, upper: Any, spec: GridSpec) -> tuple[np.ndarray, np.ndarray]:
+def _limit_arrays(lower: Limit, upper: Limit, spec: GridSpec) -> tuple[np.ndarray, np.ndarray]:
     """Return numbers or arrays as arrays of the grid's shape, infinite where there is no limit."""
     arrays = []
     for limit, none in ((lower, -np.inf), (upper, np.inf)):
@@ -130,7 +134,7 @@ def limit_arrays(lower: Any, upper: Any, spec: GridSpec) -> tuple[np.ndarray, np
     return arrays[0], arrays[1]
 
 
-def check_within(
+def _check_within(
     lower: np.ndarray, upper: np.ndarray, spec: GridSpec, cells: np.ndarray, z: np.ndarray
 ) -> None:
     """Refuse data, at (n, 2) `cells`, that lie beyond a limit.
@@ -141,8 +145,7 @@ def check_within(
     nearest = np.clip(np.rint(cells), 0, last).astype(np.intp)
     for limit, sign, words in ((lower, 1, "below the lower"), (upper, -1, "above the upper")):
         there = limit[nearest[:, 1], nearest[:, 0]]
-        # The slack is the rounding of a Float32 raster.
-        excess = sign * (there - z) - 2e-7 * np.abs(z)
+        excess = sign * (there - z) - _FLOAT32 * np.abs(z)
         beyond = np.flatnonzero(excess > 0)
         if any(limit.strides):
             steps = np.array(list(np.ndindex(3, 3))) - 1
@@ -150,7 +153,7 @@ def check_within(
             variation = np.abs(limit[row, column] - there[beyond]).max(axis=0, initial=0)
             away = np.abs(cells[beyond] - nearest[beyond]).max(axis=1, initial=0)
             # Further out than the grid's edge, a limit that varies is not known at all.
-            allowed = np.where(away > 1e-6, variation, 0)
+            allowed = np.where(away > CLEAR, variation, 0)
             beyond = beyond[(excess[beyond] > allowed) & (away <= 0.5)]
         if len(beyond):
             first = beyond[0]
@@ -166,30 +169,33 @@ def check_within(
 class LimitSource:
     """The user's limits on `spec`: numbers, or anything that can be sliced like its array."""
 
-    lower: Any
-    upper: Any
+    lower: Raster | None
+    upper: Raster | None
     spec: GridSpec
+
+    @classmethod
+    def of(cls, lower: Limit, upper: Limit, spec: GridSpec) -> LimitSource:
+        """Check the limits' form."""
+        return cls(_as_limit(lower, spec, "lower"), _as_limit(upper, spec, "upper"), spec)
 
     def on(self, other: GridSpec) -> Bounds | None:
         """Return them at another grid's nodes; beyond `spec`, at the nearest of its own."""
         if self.lower is None and self.upper is None:
             return None
-        spec = self.spec
-        columns = np.clip(np.rint((other.x - spec.x[0]) / spec.dx), 0, spec.columns - 1).astype(int)
-        rows = np.clip(np.rint((spec.y[0] - other.y) / spec.dy), 0, spec.rows - 1).astype(int)
+        rows, columns = self.spec.nearest(other)
         lower, upper = (
             limit if limit is None or limit.shape == () else read_nodes(limit, rows, columns)
             for limit in (self.lower, self.upper)
         )
-        return limit_arrays(lower, upper, other)
+        return _limit_arrays(lower, upper, other)
 
     def check(self, xy: np.ndarray, z: np.ndarray, window: GridSpec) -> None:
         """Refuse points beyond the limits on a window of `spec`."""
         if bounds := self.on(window):
-            check_within(*bounds, window, window.to_cells(xy), z)
+            _check_within(*bounds, window, window.to_cells(xy), z)
 
     def check_raster(self, values: np.ndarray, known: np.ndarray, window: GridSpec) -> None:
         """Refuse known pixels beyond the limits on a window of `spec`."""
         if bounds := self.on(window):
             row, column = np.nonzero(known & ((values < bounds[0]) | (values > bounds[1])))
-            check_within(*bounds, window, np.c_[column, row], values[row, column])
+            _check_within(*bounds, window, np.c_[column, row], values[row, column])

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import math
 import threading
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..faults.visibility import Barriers
-from ..geometry.thinning import one_per_square, steady
+from ..geometry.frame import as_pairs
+from ..geometry.thinning import one_per_square, width_over_length
 
 # Neighbours that are less than a third as wide as they are long say little of the slope across.
-_THIN = 0.1
+_THIN = math.sqrt(0.1)
+_LATTICE = 2.0**14  # places are rounded to this many steps a cell
+_OFF_LATTICE = 8.01  # cells: keeps the sides of thinning squares off nodes and pixel edges
+_WIDEST = 128  # sites searched: an eye that sees too few of so many is shut in by faults
 _PAD = 3
 # The nodes within about three cells, nearest first.
 _RINGS = sorted(
-    ((i, j) for i in range(-_PAD, _PAD + 1) for j in range(-_PAD, _PAD + 1) if i * i + j * j <= 10),
+    (
+        (i, j)
+        for i in range(-_PAD, _PAD + 1)
+        for j in range(-_PAD, _PAD + 1)
+        if i * i + j * j <= _PAD**2 + 1
+    ),
     key=lambda step: step[0] ** 2 + step[1] ** 2,
 )
 
@@ -28,19 +38,19 @@ class Neighbours:
 
     def __init__(self, places: np.ndarray, block: np.ndarray, barriers: Barriers) -> None:
         self.places, self.block, self._barriers = places, block, barriers
-        self.tree = cKDTree(steady(places), 16, compact_nodes=False, balanced_tree=False)
+        self.tree = cKDTree(_steady(places), compact_nodes=False, balanced_tree=False)
         self._thinned: dict[float, tuple[np.ndarray, Neighbours]] = {}
         self._lock = threading.Lock()
 
     def visible(
-        self, eyes: np.ndarray, block: np.ndarray, count: int, enough: int, widest: int = 128
+        self, eyes: np.ndarray, block: np.ndarray, count: int, enough: int, widest: int = _WIDEST
     ) -> np.ndarray:
         """Return up to `count` sites for each eye, searching on while under `enough` are seen."""
         found = np.full((count, len(eyes)), -1)
         todo, width = np.arange(len(eyes)), count
         while len(todo):
             width = min(width, len(self.places))
-            near = self.tree.query(steady(eyes[todo]), width)[1].reshape(len(todo), width)
+            near = self.tree.query(_steady(eyes[todo]), width)[1].reshape(len(todo), width)
             near = np.ascontiguousarray(near.T)
             theirs, own = self.block[near], block[todo]
             seen = (theirs == own) | (theirs == 0) | (own == 0)
@@ -98,14 +108,14 @@ class Neighbours:
         found = found[:count]
         targets = np.where(found[-1] >= 0, self.places[found], eyes)
         failed = (found[-1] < 0) | self._barriers.hides(eyes, targets).any(axis=0)
-        found[:, failed | self.is_thin(found, _THIN / 4)] = -1
+        found[:, failed | self.is_thin(found, _THIN / 2)] = -1
         return found
 
     def thinned(self, spacing: float) -> tuple[np.ndarray, Neighbours]:
         """Return one site for each block in each square of this side, and a search of those."""
         with self._lock:
             if spacing not in self._thinned:
-                chosen = one_per_square(self.places, self.block, spacing)
+                chosen = thin_places(self.places, spacing, self.block)
                 search = Neighbours(self.places[chosen], self.block[chosen], self._barriers)
                 self._thinned[spacing] = chosen, search
             return self._thinned[spacing]
@@ -114,12 +124,9 @@ class Neighbours:
         """Return whether each eye's sites lie nearly along one line."""
         seen = found >= 0
         offsets = (self.places[found] - self.places[found[0]]) * seen
-        count = np.maximum(seen.sum(axis=0), 1)
-        total = offsets.sum(axis=0)
-        # The scatter matrix has the eigenvalues (size ± |skew|) / 2.
-        size = (offsets.real**2 + offsets.imag**2).sum(axis=0) - np.abs(total) ** 2 / count
-        skew = np.abs((offsets**2).sum(axis=0) - total**2 / count)
-        return size - skew <= ratio * (size + skew)
+        x, y = as_pairs(offsets - offsets.sum(axis=0) / np.maximum(seen.sum(axis=0), 1) * seen).T
+        moments = (np.einsum("nk,nk->n", a, b) for a, b in ((x, x), (x, y), (y, y)))
+        return width_over_length(*moments) <= ratio
 
 
 def site_lattice(nodes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -127,3 +134,13 @@ def site_lattice(nodes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     lattice = np.full(shape, -1, np.int32)
     lattice.ravel()[nodes] = np.arange(len(nodes))
     return np.pad(lattice, _PAD, constant_values=-1)
+
+
+def thin_places(places: np.ndarray, side: float, block: np.ndarray | int = 0) -> np.ndarray:
+    """Return the first of a frame's places in each block in each square."""
+    return one_per_square(_steady(places) + _OFF_LATTICE, side, block)
+
+
+def _steady(places: np.ndarray) -> np.ndarray:
+    """Round places, so that ties on a lattice fall the same way wherever the map's origin is."""
+    return np.round(as_pairs(places) * _LATTICE) / _LATTICE

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from ..checks import record_of
+from ..contours import Contours
+from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, area_for, check_spec
+from ..raster import Grid, GridSpec, area_for
 from ..sizing import check_size, one_piece_limit
-from .limits import LimitSource, as_limit
+from .limits import Limit, LimitSource
 from .results import account_for, grid_of
 from .settings import Settings
 from .surface import solve_window
-from .survey import make_survey
+from .survey import Ground, Survey, make_survey
 
 
 def grid_points(
-    xy: Any,
-    z: Any,
+    xy: ArrayLike,
+    z: ArrayLike,
     spec: GridSpec,
-    faults: Any = (),
-    creases: Any = (),
+    faults: Shapes = (),
+    creases: Shapes = (),
     r1: float = 0.5,
     r2: float | None = None,
     tolerance: float = 1e-4,
@@ -27,13 +33,13 @@ def grid_points(
     tension: float | None = None,
     smoothing: float = 0,
     fault_buffer: float = 0,
-    lower: Any = None,
-    upper: Any = None,
+    lower: Limit = None,
+    upper: Limit = None,
     *,
-    contours: Any = (),
+    contours: Contours = (),
     snap: float | None = None,
-    throws: Any = None,
-    boundary: Any = (),
+    throws: ArrayLike | None = None,
+    boundary: Shapes = (),
     max_distance: float | None = None,
     blank_faults: bool = False,
     blank_empty_blocks: bool = False,
@@ -66,38 +72,22 @@ def grid_points(
         blank_empty_blocks: Leave fault blocks with no data NaN.
         progress: Called with the share done; it may raise to cancel.
     """
-    check_spec(spec)
+    arguments, report = locals(), Progress(progress)
     check_size(spec, one_piece_limit())
-    settings = Settings(
-        r1,
-        r2,
-        tolerance,
-        energy,
-        tension,
-        smoothing,
-        max_distance,
-        blank_faults,
-        blank_empty_blocks,
-    )
-    limits = LimitSource(as_limit(lower, spec, "lower"), as_limit(upper, spec, "upper"), spec)
-    report = Progress(progress)
-    report(0)
-    survey = make_survey(
-        xy,
-        z,
-        spec,
-        report.part(0, 0.03),
-        faults,
-        creases,
-        fault_buffer,
-        contours,
-        snap,
-        throws,
-        boundary,
-    )
+    survey, settings, limits = prepare(arguments, spec, report.part(0, 0.03))
     limits.check(survey.xy, survey.z, spec)
     area = area_for(survey.xy, spec)
     surface, home = solve_window(survey, spec, area, settings, limits, report.part(0.03, 0.97))
     grid = grid_of(surface, spec, settings, *account_for(survey, home), report)
     report(1)
     return grid
+
+
+def prepare(
+    arguments: Mapping[str, Any], spec: GridSpec, progress: Progress
+) -> tuple[Survey, Settings, LimitSource]:
+    """Check the arguments of `grid_points` or `grid_tiles`, and sort them into records."""
+    settings = record_of(Settings, arguments)
+    limits = LimitSource.of(arguments["lower"], arguments["upper"], spec)
+    progress(0)
+    return make_survey(record_of(Ground, arguments), spec, progress), settings, limits

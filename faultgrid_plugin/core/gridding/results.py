@@ -5,17 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import chunks
+from ..arrays import BATCH, PRECISION, chunks
+from ..faults.sides import SidedSurface
+from ..geometry.thinning import on_one_line
 from ..places import place_text
 from ..progress import Progress
 from ..raster import Grid, GridSpec, points_on, slices_in
 from ..threads import each
 from .settings import Settings
-from .sites import sample_surface
 from .surface import Surface
 from .survey import Survey
 
-_MISFIT_POINTS = 200_000  # enough to give an RMS to three figures
+_SAMPLE = 200_000  # points: enough to give an RMS to three figures
 
 
 def grid_of(
@@ -43,26 +44,25 @@ def grid_of(
     return Grid(
         values,
         spec,
-        surface.iterations,
-        surface.converged,
-        surface.choices.tension,
-        len(survey.z),
-        survey.skipped,
-        empty,
-        misfit,
-        (*survey.warnings, *warnings, *convergence_warning(surface)),
+        iterations=surface.iterations,
+        converged=surface.converged,
+        tension=surface.choices.tension,
+        points_used=len(survey.z),
+        points_skipped=survey.skipped,
+        blocks_without_data=empty,
+        misfit=misfit,
+        warnings=(*survey.warnings, *warnings, *convergence_warning(surface)),
     )
 
 
 def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
     """Drop the points that found no node, and warn if the rest span no area."""
     place = "between faults closer together than a pixel"
-    if any(item.kind in ("boundary", "blank") for item in survey.breaks):
+    if survey.network.rim.breaks:
         place = "outside the boundary, or " + place
     survey, home = survey.without(home == -1, "lie " + place), home[home != -1]
-    sample = survey.xy[:: len(survey.z) // 10_000 + 1]
-    sizes = np.linalg.svd(sample - sample.mean(axis=0), compute_uv=False)
-    if len(sizes) < 2 or sizes[1] <= 1e-6 * sizes[0] + 1e-13 * np.abs(sample).max():
+    sample = survey.xy[:: len(survey.z) // _SAMPLE + 1]
+    if on_one_line(sample):
         shape = "along one straight line" if np.ptp(sample, axis=0).any() else "at one place"
         warning = f"The data lie {shape}, so they give no dip across it. Add points off it."
         survey = survey.warned(warning)
@@ -110,18 +110,18 @@ def blank_far(
 
     def work(rows: slice) -> None:
         nodes = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
-        gap = tree.query(nodes, distance_upper_bound=distance * (1 + 1e-12))[0]
+        gap = tree.query(nodes, distance_upper_bound=distance * (1 + PRECISION))[0]
         values[rows][np.isinf(gap)] = np.nan
 
-    each(work, chunks(spec.rows, 50_000 // spec.columns), progress)
+    each(work, chunks(spec.rows, BATCH // spec.columns), progress)
 
 
 def _misfit(surface: Surface, spec: GridSpec, survey: Survey, home: np.ndarray) -> float:
     chosen = np.flatnonzero((home >= 0) & points_on(survey.xy, spec))
-    chosen = chosen[:: len(chosen) // _MISFIT_POINTS + 1]
+    chosen = chosen[:: len(chosen) // _SAMPLE + 1]
     if not len(chosen):
         return 0.0
     layout, scale = surface.layout, surface.choices.extent
-    cells = layout.frame.spec.to_cells(survey.xy[chosen])
-    fitted = sample_surface(layout.frame, layout.cells, surface.values, cells, home[chosen])
+    sided = SidedSurface(surface.values, layout.frame.spec, layout.network)
+    fitted = sided.sample(survey.xy[chosen])
     return scale * float(np.sqrt(np.mean(np.nan_to_num((fitted - survey.z[chosen]) / scale) ** 2)))

@@ -8,13 +8,18 @@ from ..checks import as_amount, as_choice
 from ..errors import FaultGridError
 
 ENERGIES = ("thin-plate", "axes")
+OWN_NODE = 0.5  # the r1 at which each point fixes its nearest node and no other
 
 
 @dataclass(frozen=True)
 class Settings:
-    """See `grid_points`. `least_spread` is described with `extrapolation.Method`."""
+    """See `grid_points`.
 
-    r1: float = 0.5
+    The pure spline leaves a block undetermined if its fixed nodes spread less than `least_spread`
+    cells either way.
+    """
+
+    r1: float = OWN_NODE
     r2: float | None = None
     tolerance: float = 1e-4
     energy: str = "thin-plate"

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import chunks
+from ..arrays import BATCH, chunks
 from ..faults.blocks import Layout
-from ..geometry.frame import Frame
 from ..progress import Progress
 from ..threads import each
 
+_DIGITS = 6  # of a cell; beyond them, a point midway between nodes would go where rounding sent it
+_HALF = 0.5 + 10.0**-_DIGITS
+_SLIVER_COST = 1e6  # cells: any node of a block is better than one in a sliver
+_ON_BOUNDARY = 1e-2  # cells: the rounding of a shoreline's points
 _AROUND = np.array([(j, i) for i in range(-1, 3) for j in range(-1, 3)])
 
 
@@ -45,9 +48,8 @@ def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndar
 
     def work(part: slice) -> np.ndarray:
         x, y = cells[part].T
-        # A point midway between nodes goes the same way whatever the rounding.
-        home = np.clip(y + 0.500001, 0, rows - 1).astype(np.intp) * columns
-        home += np.clip(x + 0.500001, 0, columns - 1).astype(np.intp)
+        home = np.clip(y + _HALF, 0, rows - 1).astype(np.intp) * columns
+        home += np.clip(x + _HALF, 0, columns - 1).astype(np.intp)
         cell = np.clip(y, 0, rows - 2).astype(np.intp) * (columns - 1)
         cell += np.clip(x, 0, columns - 2).astype(np.intp)
         beyond = (x < 0) | (y < 0) | (x > columns - 1) | (y > rows - 1)
@@ -55,7 +57,7 @@ def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndar
         home[doubtful] = _search(layout, cells[part][doubtful])
         return home
 
-    found = each(work, chunks(len(cells), 100_000), progress)
+    found = each(work, chunks(len(cells), BATCH), progress)
     return np.concatenate([np.empty(0, np.intp), *found])
 
 
@@ -69,8 +71,10 @@ def _search(layout: Layout, cells: np.ndarray) -> np.ndarray:
     hidden = layout.barriers.hides(eyes, targets)
     # A point on the boundary, such as a shoreline's zero depth, counts as inside it.
     outside = np.flatnonzero((hidden | void).all(axis=0) & void.any(axis=0))
-    hidden[:, outside[layout.barriers.near(eyes[outside], 1e-2)]] = False
-    cost = np.round(np.abs(targets - eyes), 6) + 1e6 * (layout.block.ravel()[nodes] == 0)
+    hidden[:, outside[layout.barriers.near(eyes[outside], _ON_BOUNDARY)]] = False
+    cost = np.round(np.abs(targets - eyes), _DIGITS) + _SLIVER_COST * (
+        layout.block.ravel()[nodes] == 0
+    )
     cost[hidden | void] = np.inf
     best = np.argmin(cost, axis=0), np.arange(len(cells))
     return np.where(np.isfinite(cost[best]), nodes[best], -1)
@@ -94,21 +98,3 @@ def sites_at_nodes(layout: Layout, nodes: np.ndarray, z: np.ndarray) -> Sites:
     """Return sites for values that already lie on nodes."""
     ones = np.broadcast_to(1, len(nodes))
     return Sites(nodes, layout.frame.of_nodes(nodes), z, ones, layout.block.ravel()[nodes])
-
-
-def sample_surface(
-    frame: Frame, whole: np.ndarray, values: np.ndarray, cells: np.ndarray, home: np.ndarray
-) -> np.ndarray:
-    """Return the surface at points: bilinear within `whole` cells, and else at the home node."""
-    rows, columns = frame.spec.shape
-    column = np.clip(cells[:, 0], 0, columns - 2).astype(np.intp)
-    row = np.clip(cells[:, 1], 0, rows - 2).astype(np.intp)
-    u, v, flat, corner = (
-        cells[:, 0] - column,
-        cells[:, 1] - row,
-        values.ravel(),
-        row * columns + column,
-    )
-    upper = flat[corner] * (1 - u) + flat[corner + 1] * u
-    lower = flat[corner + columns] * (1 - u) + flat[corner + columns + 1] * u
-    return np.where(whole.ravel()[corner - row], upper * (1 - v) + lower * v, flat[home])

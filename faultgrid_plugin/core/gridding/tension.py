@@ -12,23 +12,31 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from ..arrays import PRECISION, ROUNDING
 from .neighbours import Neighbours
 from .trend import Trend
 
 CANDIDATES = (0.005, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)
 SPARE_TENSION = 0.1  # where the data are too few to choose one, or to do without
-_MODERATE = 0.35
-_TESTS = 300
-_NEIGHBOURS = 14
+_MODERATE = 0.35  # too little tension overshoots, and too much makes a cone of every well
+_REACH = 0.01  # of the data's span: the reach at a tension of one half
+_TESTS, _FEWEST_TESTS = 300, 4  # sites predicted; more do not change the choice
+_NEIGHBOURS, _ENOUGH, _WIDEST = 14, 6, 60  # for a test: the most, enough, and the most searched
+_LEAST_COMPLIANCE = 0.05  # the grid holds no detail finer than a cell, so nor may a test
+# Few tests cannot tell candidates apart: scores within this share over their number are as good,
+# up to the second share.
+_CHANCE, _MOST_CHANCE = 7, 0.12
+_PROBES, _TYPICAL = 400, 0.3  # random places, and the quantile of their distances from the data
+_SERIES = 1e-3  # reaches or cells: below this, the kernel's two terms cancel
 _TABLE_START, _TABLE_STEP = -12.0, 1 / 64  # of log(r / reach)
 
 
 def reach_of(tension: float, span: float) -> float:
     """Return the length at which tension weighs as much as bending, for data `span` across."""
-    return math.inf if tension == 0 else 0.01 * span * (1 - tension) / tension
+    return math.inf if tension == 0 else _REACH * span * (1 - tension) / tension
 
 
-def give_of(smoothing: float, spacing: float, reach: float) -> float:
+def compliance_of(smoothing: float, spacing: float, reach: float) -> float:
     """Return how far one point's spring stretches under a unit load: 0 holds it exactly.
 
     A smoothing of 1 averages over about one point `spacing`, at any pixel size and tension.
@@ -42,9 +50,12 @@ def choose_tension(
 ) -> float:
     """Return the tension that best predicts the values `z` at the searched sites."""
     residual = z - trend.at(search.places, search.block)
-    if np.count_nonzero(search.block) < 5:
+    if np.count_nonzero(search.block) <= _FEWEST_TESTS:
         return SPARE_TENSION
-    if np.abs(residual[search.block > 0]).max() <= 1e-9 * np.ptp(z) + 1e-14 * np.abs(z).max():
+    if (
+        np.abs(residual[search.block > 0]).max()
+        <= ROUNDING * np.ptp(z) + PRECISION * np.abs(z).max()
+    ):
         return 0.0  # planes, which the pure spline carries on exactly
     # Test about the common dip: a small block's own plane would vary with the pixel size.
     residual = z - (search.places * trend.slopes[0].conjugate()).real
@@ -55,23 +66,26 @@ def choose_tension(
         residual = residual[chosen]
     tests = _some_sites(search)
     eyes = search.places[tests]
-    found = search.visible(eyes, search.block[tests], _NEIGHBOURS + 1, 6, 60)[1:].T
+    found = search.visible(eyes, search.block[tests], _NEIGHBOURS + 1, _ENOUGH, _WIDEST)[1:].T
     offsets = search.places[found] - eyes[:, None]
     seen = (found >= 0) & (np.abs(offsets) > hole)
     usable = seen.sum(axis=1) >= 2
-    if usable.sum() < 4:
+    if usable.sum() < _FEWEST_TESTS:
         return SPARE_TENSION
     residual = residual / np.abs(residual).max()
     reaches = [reach_of(tension, span) for tension in CANDIDATES]
-    # The kernel is 2π times the Green's function. A little give is always allowed, as the grid
-    # holds no detail finer than a cell.
-    gives = [(2 * np.pi * give_of(smoothing, spacing, r) + 0.05) / (1 + r**-2) for r in reaches]
-    predicted = _predict(offsets[usable], residual[found[usable]], seen[usable], reaches, gives)
+    # The kernel is 2π times the Green's function.
+    compliances = [
+        (2 * np.pi * compliance_of(smoothing, spacing, r) + _LEAST_COMPLIANCE) / (1 + r**-2)
+        for r in reaches
+    ]
+    predicted = _predict(
+        offsets[usable], residual[found[usable]], seen[usable], reaches, compliances
+    )
     scores = np.sqrt(np.mean((predicted - residual[tests[usable]]) ** 2, axis=1))
-    # Few tests cannot tell the candidates apart. Move from the best towards a moderate tension,
-    # as far as the score allows: too little overshoots, and too much makes a cone of every well.
-    # Smoothing prevents overshoot by itself, so with it the move is towards the least.
-    allowed = scores.min() * (1 + min(7 / usable.sum(), 0.12))
+    # Move from the best towards a moderate tension, as far as the score allows. Smoothing prevents
+    # overshoot by itself, so with it the move is towards the least.
+    allowed = scores.min() * (1 + min(_CHANCE / usable.sum(), _MOST_CHANCE))
     best, goal = int(np.argmin(scores)), 0 if smoothing else CANDIDATES.index(_MODERATE)
     way = np.linspace(best, goal, abs(goal - best) + 1).astype(int)
     return CANDIDATES[way[np.maximum.accumulate(scores[way]) <= allowed][-1]]
@@ -88,8 +102,8 @@ def _hole_size(search: Neighbours) -> float:
     Without one, a point on a contour or a track would be predicted from the next along its line.
     """
     tree = search.tree
-    probes = np.random.default_rng(0).uniform(tree.mins, tree.maxes, (400, 2))
-    gap = float(np.quantile(tree.query(probes)[0], 0.3))
+    probes = np.random.default_rng(0).uniform(tree.mins, tree.maxes, (_PROBES, 2))
+    gap = float(np.quantile(tree.query(probes)[0], _TYPICAL))
     fourth_nearest = np.median(tree.query(tree.data[_some_sites(search)], 5)[0][:, 4])
     return gap if gap > fourth_nearest / 2 else 0.0
 
@@ -99,29 +113,33 @@ def _kernel_table() -> np.ndarray:
     """Return the kernel divided by r²; a series replaces it where its two terms cancel."""
     r = np.exp(np.arange(_TABLE_START, -_TABLE_START, _TABLE_STEP))
     near = np.log(r / 2) + np.euler_gamma
-    return np.where(r < 1e-3, (near - 1) / 4, -(special.k0(r) + near) / r**2)
+    return np.where(r < _SERIES, (near - 1) / 4, -(special.k0(r) + near) / r**2)
 
 
 def _predict(
-    offsets: np.ndarray, z: np.ndarray, seen: np.ndarray, reaches: list[float], gives: list[float]
+    offsets: np.ndarray,
+    z: np.ndarray,
+    seen: np.ndarray,
+    reaches: list[float],
+    compliances: list[float],
 ) -> np.ndarray:
     """Return, for each reach, the spline through each row of neighbours at offset zero."""
     offsets = np.pad(offsets, ((0, 0), (0, 1)))
     apart = np.abs(offsets[:, :, None] - offsets[:, None])
     present = np.pad(seen, ((0, 0), (0, 1)), constant_values=True)
     squares = apart**2 * (present[:, :, None] & present[:, None])
-    logs = (np.log(np.maximum(apart, 1e-3)) - _TABLE_START) / _TABLE_STEP
+    logs = (np.log(np.maximum(apart, _SERIES)) - _TABLE_START) / _TABLE_STEP
     table, diagonal = _kernel_table(), np.arange(z.shape[1])
     whole = logs.astype(np.intp)
     low, high = squares * (1 + whole - logs), squares * (logs - whole)
     predicted = []
-    for reach, give in zip(reaches, gives):
+    for reach, compliance in zip(reaches, compliances):
         at = whole - round(math.log(reach) / _TABLE_STEP)
         system = low * table.take(at, mode="clip") + high * table.take(at + 1, mode="clip")
         side = system[:, -1].copy()
         side[:, -1] = 1
         system[:, -1, :-1] = system[:, :-1, -1] = seen
-        system[:, diagonal, diagonal] = np.where(seen, give, 1)
+        system[:, diagonal, diagonal] = np.where(seen, compliance, 1)
         weights = np.linalg.solve(system, side[:, :, None])[:, :-1, 0]
         predicted.append((weights * z).sum(axis=1))
     return np.array(predicted)

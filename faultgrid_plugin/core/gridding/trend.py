@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import chunks
+from ..arrays import BATCH, ROUNDING, SINGULAR, chunks
 from ..faults.blocks import Layout
 from ..geometry.frame import Frame, as_pairs
 from ..threads import each
@@ -17,6 +17,12 @@ from .sites import Sites
 
 POOR = 6  # a block with fewer sites cannot be trusted with its own dip
 _AROUND = 20  # sites that give such a block the dip of its surroundings
+# They are sought within this many of the block's radii, or this far past the last of them.
+_RADII, _PAST = 4, 1.2
+_LOCAL_RIDGE = 0.003  # of the radius squared: damps a dip that few sites near the centre support
+_PLANE = 3  # sites that fix a plane
+_EXACT = 1e-12  # of the spread: planes that leave no more than this fit exactly
+_NO_SPREAD = 0.05  # cells squared: sites that spread so little one way give no dip that way
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Trend:
             own = block[rows].astype(np.intp) if len(east) > 2 else -1
             values[rows] += self.levels[own] + south[own] * y[rows, None] + east[own] * x
 
-        each(work, chunks(len(block), 100_000 // block.shape[1]))
+        each(work, chunks(len(block), BATCH // block.shape[1]))
 
     def moved(self, old: Frame, new: Frame) -> Trend:
         """Return the same planes in another frame."""
@@ -84,9 +90,7 @@ def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: boo
         boxes = ndimage.find_objects(layout.block)
         for number in poor:
             box = boxes[number - 1]
-            cells = np.argwhere(layout.block[box] == number) + np.array(
-                [side.start for side in box]
-            )
+            cells = np.argwhere(layout.block[box] == number) + np.array([s.start for s in box])
             places = layout.frame.from_cells(cells[:, ::-1])
             shared[number] += _local_dip(sites, search, places, shared[0])
     left = moment - np.einsum("bij,bj->bi", scatter, shared)
@@ -94,17 +98,17 @@ def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: boo
     if not pure:
         # Ridge regression, weighing the misfit within blocks against the variety of their dips.
         # Misfits at nearby sites are alike, so many sites count for no more than a few.
-        spare = int(np.maximum(count[used] - 3, 0).sum())
+        spare = int(np.maximum(count[used] - _PLANE, 0).sum())
         variety = (explained(slopes) - explained(shared)) / (np.trace(scatter[used].sum(0)) or 1)
         ridge = (
             (spread - explained(slopes)) / spare / variety if spare and variety > 0 else math.inf
         )
-        slopes = shared + _solve(scatter, left, ridge * np.maximum(count, 4)[:, None])
+        slopes = shared + _solve(scatter, left, ridge * np.maximum(count, _PLANE + 1)[:, None])
     slopes[0] = shared[0]
     levels = z0 - slopes[:, 0] * x0 - slopes[:, 1] * y0
     levels[count == 0] = np.average(levels, weights=count)
     misfit = spread - explained(slopes)
-    fit = math.sqrt(max(explained(slopes), 0) / misfit) if misfit > 1e-12 * spread else math.inf
+    fit = math.sqrt(max(explained(slopes), 0) / misfit) if misfit > _EXACT * spread else math.inf
     return Trend(levels, slopes @ (1, 1j), fit)
 
 
@@ -114,8 +118,8 @@ def _local_dip(sites: Sites, search: Neighbours, area: np.ndarray, usual: np.nda
     Sites fade out with distance, so the answer hardly depends on the pixel size.
     """
     centre = as_pairs(area).mean(axis=0)
-    radius = max(4 * area.std(), 1.2 * search.tree.query(centre, _AROUND)[0][-1])
-    near = np.array(search.tree.query_ball_point(centre, 0.999 * radius))
+    radius = max(_RADII * area.std(), _PAST * search.tree.query(centre, _AROUND)[0][-1])
+    near = np.array(search.tree.query_ball_point(centre, (1 - ROUNDING) * radius))
     near = near[sites.block[near] > 0]
     block = np.unique(sites.block[near], return_inverse=True)[1]
     data = np.c_[as_pairs(sites.places[near]) - centre, sites.z[near]].T
@@ -123,12 +127,14 @@ def _local_dip(sites: Sites, search: Neighbours, area: np.ndarray, usual: np.nda
     means = [np.bincount(block, weights * row) / np.bincount(block, weights) for row in data]
     data -= np.array(means)[:, block]
     levers = data[:2] * weights
-    return _solve(levers @ data[:2].T, levers @ (data[2] - usual @ data[:2]), 0.003 * radius**2)
+    return _solve(
+        levers @ data[:2].T, levers @ (data[2] - usual @ data[:2]), _LOCAL_RIDGE * radius**2
+    )
 
 
 def _solve(scatter: np.ndarray, moment: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
     """Solve for slopes, leaving out a direction in which the sites spread well under a cell."""
     sizes, axes = np.linalg.eigh(scatter)
-    usable = sizes > np.maximum(1e-10 * sizes[..., 1:], 0.05)
+    usable = sizes > np.maximum(SINGULAR * sizes[..., 1:], _NO_SPREAD)
     along = np.einsum("...ij,...i->...j", axes, moment) * usable / (sizes + ridge + ~usable)
     return np.einsum("...ij,...j->...i", axes, along)

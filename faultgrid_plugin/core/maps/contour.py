@@ -4,27 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from shapely.geometry import LineString
 
+from ..arrays import components
 from ..checks import as_amount
 from ..errors import FaultGridError
+from ..faults.cuts import CLEAR, TOUCH
 from ..faults.sides import SidedSurface
-from ..geometry.polylines import norm
+from ..faults.visibility import Barriers
+from ..geometry.polylines import unit
+from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
 from .marching import Strokes, joined, march
-from .rays import TOUCH, FaultIndex
 
 MAX_LEVELS = 10_000
 MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines
 _MOST_AUTOMATIC_LEVELS = 30  # rounding the interval up leaves 15 to 30, as on printed maps
-_SPECK = 1e-4  # cells: the width of what the tie rule leaves between a node and a fault through it
 _FLAT = 1e-9  # a relief below this share of the values is rounding
 _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel is prompt
 
@@ -40,7 +39,7 @@ class Contour:
 
 def contour_grid(
     grid: Grid,
-    faults: Any = (),
+    faults: Shapes = (),
     interval: float | None = None,
     *,
     base: float = 0.0,
@@ -61,7 +60,7 @@ def contour_grid(
         interval = as_amount(interval, "The contour interval", allow_zero=False)
     if not isinstance(base, (int, float, np.number)) or not math.isfinite(base):
         raise FaultGridError(f"The base level must be a finite number, not {base!r}.")
-    surface = SidedSurface(grid, faults, snap)
+    surface = SidedSurface.of(grid, faults, snap)
     interval = interval or automatic_interval(surface.values)
     steps = _level_steps(surface, interval, base)
     if not len(steps):
@@ -86,7 +85,7 @@ def contour_grid(
     contours = []
     for done, (level, path) in enumerate(paths):
         report(0.85 + 0.15 * done / len(paths))
-        line = LineString(surface.to_map(path))
+        line = LineString(surface.spec.to_map(path))
         contours.append(Contour(line, float(levels[level]), bool(steps[level] % every == 0)))
     report(1)
     return contours
@@ -126,7 +125,7 @@ def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndar
     return np.arange(np.ceil((low - spare - base) / interval), (high + spare - base) / interval)
 
 
-def _fit_to_faults(strokes: Strokes, barriers: FaultIndex) -> Strokes:
+def _fit_to_faults(strokes: Strokes, barriers: Barriers) -> Strokes:
     """Move ends from the chords onto the faults, and break strokes that cut a fault's corner."""
     ends, keys = strokes.ends.copy(), strokes.keys.copy()
     loose = np.abs(strokes.outward).sum(axis=2) > 0
@@ -134,8 +133,8 @@ def _fit_to_faults(strokes: Strokes, barriers: FaultIndex) -> Strokes:
     inner, outer = ends[stroke, 1 - end], ends[stroke, end]
     # A fault lies within a cell of its chord. Keep the contour's heading if that meets it soon.
     for start, stop in (
-        (outer, outer + 1.5 * _unit(strokes.outward[stroke, end])),
-        (inner, outer + 0.5 * _unit(outer - inner)),
+        (outer, outer + 1.5 * unit(strokes.outward[stroke, end])),
+        (inner, outer + 0.5 * unit(outer - inner)),
     ):
         share, _ = barriers.meet(start, stop)
         met = np.isfinite(share)
@@ -157,10 +156,6 @@ def _fit_to_faults(strokes: Strokes, barriers: FaultIndex) -> Strokes:
     return joined([replace(strokes, ends=ends, keys=keys), rest])
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(norm(vectors), TOUCH**2)[:, None]
-
-
 def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
     """Return the strokes chained into (level, vertices), leaving out lines of no length."""
     count = len(strokes.level)
@@ -173,9 +168,8 @@ def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
     report()
     own = np.arange(count)
     before = np.where((tails[before] == heads) & (heads >= 0), before, own)
-    links = sparse.csr_matrix((np.ones(count, bool), before, np.arange(count + 1)), (count, count))
-    lines, line = connected_components(links, directed=False)
-    opening = np.empty(lines, int)
+    line = components(own, before, count)
+    opening = np.empty(line.max() + 1, int)
     opening[line] = own  # a loop opens anywhere
     opening[line[before == own]] = own[before == own]
     before[opening] = opening
@@ -188,13 +182,13 @@ def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
     report()
     ends, line, level = strokes.ends[order], line[order], strokes.level[order]
     starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
-    moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > _SPECK
+    moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > CLEAR
     paths = []
     for start, stop in zip(starts, np.r_[starts[1:], count]):
         report()
         path = np.r_[ends[start:stop, 0][moves[start:stop]], ends[stop - 1 : stop, 1]]
         if len(path) > 1:
-            if np.abs(path[0] - path[-1]).max() <= 2 * _SPECK:
+            if np.abs(path[0] - path[-1]).max() <= 2 * CLEAR:
                 path[-1] = path[0]
             paths.append((int(level[start]), path))
     return paths

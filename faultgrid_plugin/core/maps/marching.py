@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import ramps
+from ..arrays import expand
 from ..faults.sides import STEPS, SidedSurface
 
 _KEYS = 8  # names for the sides that a node owns: two edges, four stubs, and spares
@@ -102,7 +102,7 @@ def _strokes(sides: Sides, levels: np.ndarray, trimmed: np.ndarray) -> Strokes:
     """Join the places where each ring's boundary rises through a level to where it falls back."""
     value = sides.ends[:, :, 2]
     band = np.searchsorted(levels, value, "right")
-    side, step = ramps(np.abs(band[:, 1] - band[:, 0]))
+    side, step = expand(np.abs(band[:, 1] - band[:, 0]))
     level = band.min(axis=1)[side] + step
     group = sides.ring[side] * len(levels) + level
     order = np.argsort(group * _KEYS + sides.place[side])

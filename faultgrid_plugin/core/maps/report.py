@@ -5,19 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Callable
+from typing import Callable
 
 import numpy as np
 
-from ..geometry.polylines import segments_of
+from ..arrays import ROUNDING
+from ..faults.network import FaultNetwork
+from ..geometry.frame import Frame
 from ..geometry.shapes import polylines
 from .contour import contour_grid
-from .folds import item_medians, root_mean_square
-from .rays import FaultIndex
+from .residuals import Residuals, item_medians, root_mean_square
 from .svg import Plot, number
-
-if TYPE_CHECKING:
-    from .validate import Validation
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#b4b4b4"
@@ -38,7 +36,7 @@ figcaption{font-size:.87em;color:#555;max-width:440px;margin-left:20px}.lead{fon
 
 
 def html_report(
-    result: Validation,
+    result: Residuals,
     title: str,
     facts: Mapping[str, str],
     name_of: Callable[[int], str],
@@ -86,7 +84,7 @@ def html_report(
     )
 
 
-def _verdict(result: Validation) -> str:
+def _verdict(result: Residuals) -> str:
     rmse, plain = result.rmse, result.rmse_without_faults
     if plain is None:
         return f"The RMSE at held-out data is <b>{number(rmse)}</b>. No faults were given."
@@ -94,7 +92,7 @@ def _verdict(result: Validation) -> str:
         f"The RMSE at held-out data is <b>{number(rmse)}</b> with the faults and "
         f"<b>{number(plain)}</b> without them. "
     )
-    if abs(rmse - plain) <= max(_SAME * plain, 1e-9 * np.abs(result.z).max()):
+    if abs(rmse - plain) <= max(_SAME * plain, ROUNDING * np.abs(result.z).max()):
         return text + "The faults make little difference to the predictions."
     if rmse < plain:
         return text + f"The faults remove {1 - rmse / plain:.0%} of the error."
@@ -107,7 +105,7 @@ def _table(head: Sequence[str], rows: Sequence[Sequence[str]], kind: str = "name
     return f'<table class="{kind}">' + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
-def _series(result: Validation) -> list[tuple[str, np.ndarray, str]]:
+def _series(result: Residuals) -> list[tuple[str, np.ndarray, str]]:
     """Return the name, residuals and colour of each kind of grid."""
     plain = result.residual_without_faults
     if plain is None:
@@ -115,7 +113,7 @@ def _series(result: Validation) -> list[tuple[str, np.ndarray, str]]:
     return [("With faults", result.residual, _BLUE), ("Without faults", plain, _GREY)]
 
 
-def _scores(result: Validation) -> str:
+def _scores(result: Residuals) -> str:
     rows = []
     for name, residual, _ in _series(result):
         size = np.abs(residual)
@@ -124,7 +122,7 @@ def _scores(result: Validation) -> str:
     return _table(["", "RMSE", "Mean miss", "Bias", "Half within", "90% within", "Largest"], rows)
 
 
-def _worst(result: Validation) -> tuple[np.ndarray, np.ndarray]:
+def _worst(result: Residuals) -> tuple[np.ndarray, np.ndarray]:
     """Return a check and the residual for each item to list: suspects first, then by size."""
     middle, misses = item_medians(result.item, result.residual)
     order = np.lexsort((-np.abs(misses), ~result.suspect[middle]))[:_LISTED]
@@ -132,7 +130,7 @@ def _worst(result: Validation) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _listing(
-    result: Validation,
+    result: Residuals,
     worst: np.ndarray,
     misses: np.ndarray,
     name_of: Callable[[int], str],
@@ -153,7 +151,7 @@ def _listing(
     return _table(["Point or line", "X", "Y", "Measured", "Predicted", "Residual", ""], rows)
 
 
-def _shown(result: Validation) -> np.ndarray:
+def _shown(result: Residuals) -> np.ndarray:
     """Return the checks to plot: all of a few; else the largest misses, and a sample."""
     known = np.flatnonzero(np.isfinite(result.predicted))
     largest = known[np.argsort(np.abs(result.residual[known]))[-_MOST_DOTS // 20 :]]
@@ -165,7 +163,7 @@ def _figure(plot: Plot, caption: str) -> str:
 
 
 def _residual_map(
-    result: Validation, worst: np.ndarray, to_map: Callable[[np.ndarray], np.ndarray]
+    result: Residuals, worst: np.ndarray, to_map: Callable[[np.ndarray], np.ndarray]
 ) -> str:
     bounds = result.grid.spec.bounds
     corners = to_map(np.reshape(bounds, (2, 2))).ravel().tolist()
@@ -187,7 +185,7 @@ def _residual_map(
     )
 
 
-def _scatter(result: Validation) -> str:
+def _scatter(result: Residuals) -> str:
     pairs = np.c_[result.z, result.predicted][_shown(result)]
     margin = 0.03 * np.ptp(pairs)
     limits = (pairs.min() - margin, pairs.max() + margin)
@@ -205,7 +203,7 @@ def _paired_bars(
         plot.bars(edges[:-1] + k * width, edges[:-1] + (k + 1) * width, height, colour)
 
 
-def _histogram(result: Validation) -> str:
+def _histogram(result: Residuals) -> str:
     series = _series(result)
     reach = max(np.nanpercentile(np.abs(residual), 95) for _, residual, _ in series) or 1.0
     edges = np.linspace(-reach, reach, _BINS + 1)
@@ -216,15 +214,15 @@ def _histogram(result: Validation) -> str:
     return _figure(plot, f"Residuals; the end bars hold all that lie beyond them.{key}")
 
 
-def _fault_distance(result: Validation) -> np.ndarray | None:
+def _fault_distance(result: Residuals) -> np.ndarray | None:
     """Return each check's distance to a fault in pixels, or None if no fault is on the grid."""
     spec = result.grid.spec
-    barriers = FaultIndex(spec.to_cells(segments_of(polylines(result.faults))), spec.shape)
-    distance = barriers.distance(spec.to_cells(result.xy))
-    return distance if np.isfinite(distance).all() else None
+    frame = Frame(spec)
+    lines = FaultNetwork.read(result.faults).barriers(frame)
+    return lines.distance(frame.from_map(result.xy)) if len(lines.start) else None
 
 
-def _by_distance(result: Validation, distance: np.ndarray) -> str:
+def _by_distance(result: Residuals, distance: np.ndarray) -> str:
     classes = np.array_split(np.argsort(distance), _DISTANCE_CLASSES)
     series = _series(result)
     errors = [

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks import as_points
+from ..contours import Contours
 from ..errors import FaultGridError
+from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
-from ..geometry.shapes import as_geometries, polylines
+from ..geometry.shapes import Shapes, as_geometries, polylines
 from ..gridding.points import grid_points
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, check_spec
-from .folds import Checks, contour_checks, deal, root_mean_square, suspects
+from ..raster import Grid, GridSpec, points_on
+from ..sizing import check_size
 from .report import html_report
+from .residuals import Checks, Residuals, contour_checks, deal, suspects
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+class Validation(Residuals):
     """One entry a check: each point in the grid, then places along each contour.
 
     `item` is the row of `xy`, or `len(xy)` plus the contour's number. `predicted` comes from a grid
@@ -28,40 +30,6 @@ class Validation:
     faults are None if there are no faults. `suspect` marks items that miss by far more than both
     their neighbours and the data as a whole. `grid` is the map made from all the data.
     """
-
-    xy: np.ndarray
-    z: np.ndarray
-    item: np.ndarray
-    fold: np.ndarray
-    predicted: np.ndarray
-    predicted_without_faults: np.ndarray | None
-    suspect: np.ndarray
-    grid: Grid
-    faults: list[Any]
-    warnings: tuple[str, ...]
-
-    @property
-    def residual(self) -> np.ndarray:
-        """Measured minus predicted."""
-        return self.z - self.predicted
-
-    @property
-    def residual_without_faults(self) -> np.ndarray | None:
-        """Measured minus predicted with no faults, at the checks that `residual` has."""
-        if self.predicted_without_faults is None:
-            return None
-        return np.where(np.isnan(self.predicted), np.nan, self.z - self.predicted_without_faults)
-
-    @property
-    def rmse(self) -> float:
-        """The root mean square of the residuals."""
-        return root_mean_square(self.residual)
-
-    @property
-    def rmse_without_faults(self) -> float | None:
-        """The same for grids that ignore the faults."""
-        residual = self.residual_without_faults
-        return None if residual is None else root_mean_square(residual)
 
     def report(
         self,
@@ -80,13 +48,13 @@ class Validation:
 
 
 def cross_validate(
-    xy: Any,
-    z: Any,
+    xy: ArrayLike,
+    z: ArrayLike,
     spec: GridSpec,
-    faults: Any = (),
+    faults: Shapes = (),
     folds: int | None = None,
     *,
-    contours: Any = (),
+    contours: Contours = (),
     progress: Callback = None,
     **settings: Any,
 ) -> Validation:
@@ -96,7 +64,7 @@ def cross_validate(
     `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension is chosen
     once from all the data, and once more for the grids without faults.
     """
-    check_spec(spec)
+    check_size(spec)
     xy, z, finite = as_points(xy, z)
     faults, contours = as_geometries(faults), list(contours or ())
     for name in ("creases", "boundary"):  # they are read once a fold, so must not be iterators
@@ -110,20 +78,20 @@ def cross_validate(
     fold = deal(checks, len(z), folds)
     item_fold = np.full(len(z) + len(contours), -1)
     item_fold[checks.item] = fold
-    cells = spec.to_cells(checks.xy)
-    inside = ((cells >= -0.5) & (cells <= np.array(spec.shape[::-1]) - 0.5)).all(axis=1)
+    inside = points_on(checks.xy, spec)
     if not inside.any():
         raise FaultGridError("None of the data lie in the extent. Widen it, or leave it empty.")
     checks, fold = Checks(checks.xy[inside], checks.z[inside], checks.item[inside]), fold[inside]
 
     converged: list[bool] = []
 
-    def predict(breaks: list[Any], report: Progress, **chosen: Any) -> tuple[Grid, np.ndarray]:
+    def predict(breaks: Shapes, report: Progress, **chosen: Any) -> tuple[Grid, np.ndarray]:
         turns = np.unique(fold)
         steps = np.linspace(0, 1, len(turns) + 2)
         parts = [report.part(start, end) for start, end in zip(steps, steps[1:])]
         whole = grid_points(xy, z, spec, breaks, contours=contours, progress=parts[0], **chosen)
         chosen["tension"] = whole.tension
+        network = FaultNetwork.read(breaks).joined(spec, chosen.get("snap"))
         predicted = np.empty(len(fold))
         for turn, part in zip(turns, parts[1:]):
             kept, kept_lines = np.split(item_fold != turn, [len(z)])
@@ -132,9 +100,8 @@ def cross_validate(
                 xy[kept], z[kept], spec, breaks, contours=lines, progress=part, **chosen
             )
             converged.append(grid.converged)
-            predicted[fold == turn] = _read(
-                grid, breaks, chosen.get("snap"), checks.xy[fold == turn]
-            )
+            surface = SidedSurface(grid.values, spec, network)
+            predicted[fold == turn] = surface.sample(checks.xy[fold == turn])
         return whole, predicted
 
     report, faulted = Progress(progress), bool(polylines(faults))
@@ -163,20 +130,11 @@ def cross_validate(
         checks.xy,
         checks.z,
         checks.item,
-        fold,
-        predicted,
-        plain,
-        suspect,
-        grid,
-        faults,
-        (*grid.warnings, *notes),
+        fold=fold,
+        predicted=predicted,
+        predicted_without_faults=plain,
+        suspect=suspect,
+        grid=grid,
+        faults=faults,
+        warnings=(*grid.warnings, *notes),
     )
-
-
-def _read(grid: Grid, faults: list[Any], snap: float | None, xy: np.ndarray) -> np.ndarray:
-    """Return the grid's values at points; one on a fault, which has no side, gets its pixel's."""
-    surface = SidedSurface(grid, faults, snap, blank_polygons=False)
-    values = surface.at(surface.to_cells(xy))
-    last = np.array(grid.spec.shape[::-1]) - 1
-    column, row = np.rint(grid.spec.to_cells(xy)).astype(int).clip(0, last).T
-    return np.where(np.isnan(values), grid.values[row, column], values)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.polylines import norm
+from ..geometry.thinning import most_central
 from ..progress import Progress
 from .neighbours import Search, Setting
 from .nodal import NodalFunctions
-from .thinning import thin
 
 _BATCH = 20_000  # nodes fitted at once, which bounds memory
 _CELLS_PER_RADIUS = 3  # thinning leaves about 28 points within a coarser layer's radius
@@ -98,7 +98,7 @@ class Layer:
         """Return the layer of fewer points that reaches at least as far as `radius`."""
         if self._coarser is None:
             cell = min(radius / _CELLS_PER_RADIUS, _LARGEST_CELL)
-            kept = thin(self.xy, cell, self.setting.paths.walls)
+            kept = most_central(self.xy, cell, self.setting.paths.walls.hide)
             radii = np.maximum(radius, self._radii[kept])
             self._coarser = Layer(self.xy[kept], self.z[kept], self.setting, radii, coarse=True)
         return self._coarser

@@ -10,13 +10,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import rows_of
-from ..faults.sweep import Walls
 from ..geometry.polylines import gap_to_box
+from ..geometry.thinning import most_central, width_over_length
 from ..progress import Progress
 from .nodal import LOCAL, QUADRATIC, Neighbourhoods, near_line
 from .paths import Pairs, ShortestPaths, join
 from .terms import DistanceTerm, Term
-from .thinning import thin
 
 _FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
 _ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients
@@ -87,7 +86,7 @@ class Search:
 
     def _one_a_cell(self, cell: float) -> np.ndarray:
         if cell not in self._picked:
-            self._picked[cell] = thin(self._xy, cell, Walls([]))
+            self._picked[cell] = most_central(self._xy, cell)
         return self._picked[cell]
 
     def _widen(
@@ -122,8 +121,7 @@ class Search:
         parts, moments = [pairs], self._moments(nodes, pairs)
         on_track = np.bincount(pairs.source, minlength=len(nodes)) >= QUADRATIC - 1
         for _ in range(_DOUBLINGS):
-            uu, uv, vv = moments
-            in_line = uu * vv - uv**2 < (_IN_LINE * (uu + vv)) ** 2
+            in_line = width_over_length(*moments) < _IN_LINE
             stuck = np.flatnonzero(on_track & in_line & (radius < 1))
             if len(stuck) == 0:
                 break

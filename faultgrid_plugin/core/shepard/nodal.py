@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import ramps
+from ..arrays import SINGULAR, TINY, expand, stacked
 from ..geometry.polylines import distance_to, gap_to_box
+from ..geometry.thinning import width_over_length
 from .paths import Pairs
 from .terms import Term
 
 QUADRATIC = 5  # coefficients, and so the fewest neighbours that fix one
 LOCAL = 1 / 3  # of the data's diameter: a wider fit spans the map rather than a neighbourhood
-_SINGULAR = 1e-10  # of the largest singular value; 1e-3 would spoil NFF2's quadratic precision
 _DAMPING = 0.1  # ridge per share of variance missed; 0.02 to 0.1 score alike on held-out data
 _DISTRUST = (2, 20)  # how much harder curvature is damped than slope: in local fits, and others
 _TWIN = 0.25  # of the weight's radius: in a damped fit, nearer neighbours weigh no more than here
@@ -58,7 +59,7 @@ class NodalFunctions:
         values = self._z[node] + u * (a[0] + a[2] * u + a[3] * v) + v * (a[1] + a[4] * v)
         for term, (owners, own, coefficients) in zip(self._terms, self._fitted):
             starts = np.searchsorted(node, owners)
-            owner, place = ramps(np.searchsorted(node, owners, "right") - starts)
+            owner, place = expand(np.searchsorted(node, owners, "right") - starts)
             if len(owner):
                 pair = starts[owner] + place
                 change = term(points)[point[pair]] - own[owner]
@@ -93,7 +94,7 @@ class NodalFunctions:
         for number, (term, member, slot) in enumerate(zip(self._terms, members, slots)):
             columns = QUADRATIC + self._width * slot[:, None] + np.arange(self._width)
             new = around.nodes[member], term(centres[member]), solved[member[:, None], columns]
-            owners, own, coefficients = map(np.concatenate, zip(self._fitted[number], new))
+            owners, own, coefficients = stacked([self._fitted[number], new])
             order = np.argsort(owners)
             self._fitted[number] = owners[order], own[order], coefficients[order]
 
@@ -150,7 +151,7 @@ def _least_squares(
 ) -> np.ndarray:
     """Return the minimum-norm solutions of a stack of weighted problems."""
     left, singular, right = np.linalg.svd(design * weights[..., None], full_matrices=False)
-    kept = singular > _SINGULAR * singular[:, :1]
+    kept = singular > SINGULAR * singular[:, :1]
     squares = singular**2 if ridge is None else singular**2 + ridge[:, None]
     gain = kept * singular / np.where(kept, squares, 1)
     return ((((rise * weights)[:, None] @ left) * gain[:, None]) @ right)[:, 0]
@@ -159,7 +160,7 @@ def _least_squares(
 def _confounded(design: np.ndarray) -> np.ndarray:
     """Say which quadratics their neighbours do not fix, as when these lie on two lines."""
     spread = np.linalg.eigvalsh(design.transpose(0, 2, 1) @ design)
-    return spread[:, 0] < _SINGULAR * spread[:, -1]
+    return spread[:, 0] < SINGULAR * spread[:, -1]
 
 
 def _damped(
@@ -171,7 +172,7 @@ def _damped(
     scale[:, :2], scale[:, 2:QUADRATIC] = 1, distrust[:, None]
     curved = design[:, : rise.shape[1]] / scale[:, None]
     weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
-    total = np.maximum(((rise * weights) ** 2).sum(axis=1), 1e-300)
+    total = np.maximum(((rise * weights) ** 2).sum(axis=1), TINY)
 
     def spare(model: np.ndarray) -> np.ndarray:
         return (weights > 0).sum(axis=1) - model.any(axis=1).sum(axis=1)
@@ -185,7 +186,7 @@ def _damped(
     flat[..., 2:QUADRATIC] = 0
     flat[spare(flat) < 1, :, QUADRATIC:] = 0
     by_flat, by_curved = missed(flat), missed(curved)
-    better = (spare(curved) >= 2) & (by_curved < by_flat - _SINGULAR**2)
+    better = (spare(curved) >= 2) & (by_curved < by_flat - SINGULAR**2)
     share = np.where(better, by_curved, by_flat)
     model = np.where(better[:, None, None], curved, flat)
     solved = _least_squares(model, rise, weights, _DAMPING * share) / scale
@@ -201,8 +202,8 @@ def _damped(
 
 def _width(offsets: np.ndarray) -> np.ndarray:
     """Return each neighbourhood's width over its length."""
-    spread = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)
-    return np.sqrt(np.maximum(spread[:, 0] / np.maximum(spread[:, 1], 1e-300), _SINGULAR))
+    (uu, uv), (_, vv) = (offsets.transpose(0, 2, 1) @ offsets).transpose(1, 2, 0)
+    return np.maximum(width_over_length(uu, uv, vv), math.sqrt(SINGULAR))
 
 
 def _swing(
@@ -213,7 +214,7 @@ def _swing(
     Either way, up or down, counts as at least `leeway` times the farther of the two.
     """
     probed = (design[:, rise.shape[1] :] @ solved[..., None])[..., 0]
-    least = np.maximum(leeway * np.abs(rise).max(axis=1), 1e-300)
+    least = np.maximum(leeway * np.abs(rise).max(axis=1), TINY)
     up, down = (
         (way * probed).max(axis=1) / np.maximum((way * rise).max(axis=1), least) for way in (1, -1)
     )

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..arrays import TABLE_SIZE, blocks, ramps, rows_of, where
+from ..arrays import TABLE_SIZE, expand, row_runs, rows_of, stacked, where
 from ..faults.blocks import EmptyBlocks
 from ..faults.sweep import Walls
 from ..geometry.polylines import cross, gap_to_box, norm
@@ -38,7 +38,7 @@ class Pairs(NamedTuple):
 def join(parts: list[Pairs]) -> Pairs:
     """Return several lists of pairs end to end."""
     empty = Pairs(np.empty(0, int), np.empty(0, int), np.empty(0))
-    return Pairs(*map(np.concatenate, zip(empty, *parts)))
+    return Pairs(*stacked([empty, *parts]))
 
 
 class ShortestPaths:
@@ -121,8 +121,8 @@ class ShortestPaths:
         order = np.argsort(last.target, kind="stable")
         counts = np.bincount(last.target, minlength=len(targets))
         offsets = np.cumsum(counts) - counts
-        for run in blocks(len(source), counts.max()):
-            pair, place = ramps(counts[target[run]])
+        for run in row_runs(len(source), counts.max()):
+            pair, place = expand(counts[target[run]])
             if len(pair):
                 leg = order[offsets[target[run]][pair] + place]
                 total = to_corner[source[run][pair], last.source[leg]] + last.distance[leg]
@@ -141,7 +141,7 @@ class ShortestPaths:
         active = np.flatnonzero(gap_to_box(self._corners[corners], points) < reach)
         lifted = np.array([points[:, 1], -points[:, 0], np.ones(len(points))])
         parts = []
-        for run in blocks(len(active), len(points)):
+        for run in row_runs(len(active), len(points)):
             chosen = corners[active[run]]
             at = self._corners[chosen]
             before, after = (

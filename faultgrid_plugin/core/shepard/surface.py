@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import cdist
 
-from ..arrays import blocks
+from ..arrays import row_runs
 from ..checks import as_amount, as_choice, as_points, as_positions
 from ..errors import FaultGridError
 from ..faults.blocks import EmptyBlocks
 from ..geometry.polylines import norm
-from ..geometry.shapes import polylines
-from ..geometry.thinning import merge_repeats
+from ..geometry.shapes import Shapes, polylines
+from ..geometry.thinning import merge_repeats, on_one_line
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, check_spec
+from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
 from .layers import Layer
 from .neighbours import Setting
@@ -35,10 +35,10 @@ _NODES_AT_ONCE = 1_000_000
 
 
 def shepard_surface(
-    xy: Any,
-    z: Any,
-    faults: Any = (),
-    creases: Any = (),
+    xy: ArrayLike,
+    z: ArrayLike,
+    faults: Shapes = (),
+    creases: Shapes = (),
     method: str = "dpf",
     *,
     neighbours: float = NEIGHBOURS_BY_DEFAULT,
@@ -75,7 +75,7 @@ def shepard_surface(
     xy, z, clashes = merge_repeats((xy - origin) / unit, z)[:3]
     if clashes:
         warnings.append(f"At {clashes} places, points with different values were averaged.")
-    if np.linalg.matrix_rank(xy - xy[0], tol=1e-9) < 2:
+    if on_one_line(xy):
         warnings.append(
             "The points lie on one line or at one place, so the surface is taken to be level "
             "across them. Add points off that line."
@@ -113,7 +113,7 @@ class ShepardSurface:
     _unit: float = field(repr=False)
     _unfaulted: list[Layer] = field(default_factory=list, repr=False)  # made on first need
 
-    def __call__(self, xy: Any, *, progress: Callback = None) -> np.ndarray:
+    def __call__(self, xy: ArrayLike, *, progress: Callback = None) -> np.ndarray:
         """Return the values at (..., 2) positions; NaN where a position is not finite."""
         xy = as_positions(xy, "xy")
         values = np.full(xy.shape[:-1], np.nan)
@@ -123,7 +123,6 @@ class ShepardSurface:
 
     def grid(self, spec: GridSpec, *, progress: Callback = None) -> Grid:
         """Return the surface at the nodes of a grid."""
-        check_spec(spec)
         check_size(spec, one_piece_limit())
         report = Progress(progress)
         values = np.empty(spec.shape)
@@ -172,4 +171,4 @@ def _diameter(xy: np.ndarray) -> float:
         rim = xy[ConvexHull(xy).vertices]
     except QhullError:  # they are on one line
         return float(norm(np.ptp(xy, axis=0)))
-    return max(float(cdist(rim[run], rim).max()) for run in blocks(len(rim), len(rim)))
+    return max(float(cdist(rim[run], rim).max()) for run in row_runs(len(rim), len(rim)))

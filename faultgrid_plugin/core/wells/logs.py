@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arrays import TINY
 from ..checks import as_numbers, as_positions
 from ..errors import FaultGridError
 from ..geometry.thinning import merge_repeats
@@ -50,13 +52,13 @@ class Logs:
         gathered by sample: half the change of slope there.
         """
         slopes = np.diff(values) / np.maximum(
-            np.linalg.norm(np.diff(self.xyz, axis=0), axis=1), 1e-300
+            np.linalg.norm(np.diff(self.xyz, axis=0), axis=1), TINY
         )
         slopes[self.bounds[1:-1] - 1] = 0
         return np.diff(slopes, prepend=0, append=0) / 2
 
 
-def gather(well: Any, xyz: Any, values: Any) -> tuple[Logs, int, list[str]]:
+def gather(well: ArrayLike, xyz: ArrayLike, values: ArrayLike) -> tuple[Logs, int, list[str]]:
     """Return the usable samples as logs, how many rows were skipped, and warnings."""
     xyz, values = as_positions(xyz, "xyz"), as_numbers(values, "values")
     labels = np.asarray(well, object)
@@ -85,11 +87,11 @@ def gather(well: Any, xyz: Any, values: Any) -> tuple[Logs, int, list[str]]:
             "and were skipped."
         )
 
-    xyz, values, clashes, rows = merge_repeats(xyz[usable], values[usable])
+    xyz, values, clashes, rows, _ = merge_repeats(xyz[usable], values[usable])
     if clashes:
         warnings.append(f"At {clashes} places, samples with different values were averaged.")
     number = number[usable][rows]
-    order = np.argsort(number, kind="stable")
+    order = np.lexsort((rows, number))
     bounds = np.r_[np.flatnonzero(np.diff(number[order], prepend=-1)), len(order)]
     order = np.concatenate([run[_in_order(xyz[run])] for run in np.split(order, bounds[1:-1])])
     return Logs(xyz[order], values[order], bounds), skipped, warnings

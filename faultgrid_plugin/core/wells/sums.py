@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.spatial.distance import cdist
 
-from ..arrays import chunks, ramps
+from ..arrays import chunks, expand
 from ..progress import Progress
 from .logs import Logs
 
@@ -112,7 +112,7 @@ class NormSums:
         weights = np.concatenate([*self._lumped(weights), weights])
 
         def sources(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            run, place = ramps(self._counts[runs])
+            run, place = expand(self._counts[runs])
             rows = self._starts[runs][run] + place
             return self._sources.take(rows, axis=1), weights[rows]
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
 from ..checks import as_amount, as_choice, as_positions
@@ -46,7 +46,7 @@ class WellVolume:
     _interpolant: Interpolant = field(repr=False)
     _origin: np.ndarray = field(repr=False)
 
-    def __call__(self, xyz: Any, *, progress: Callback = None) -> np.ndarray:
+    def __call__(self, xyz: ArrayLike, *, progress: Callback = None) -> np.ndarray:
         """Return the values at (..., 3) positions; NaN where a position is not finite."""
         xyz = as_positions(xyz, "xyz")
         values = np.full(xyz.shape[:-1], np.nan)
@@ -59,9 +59,9 @@ class WellVolume:
 
 
 def interpolate_wells(
-    well: Any,
-    xyz: Any,
-    values: Any,
+    well: ArrayLike,
+    xyz: ArrayLike,
+    values: ArrayLike,
     vertical_scale: float | None = None,
     method: str = "auto",
     *,
@@ -117,16 +117,16 @@ def interpolate_wells(
         )
     report(1)
     return WellVolume(
-        solution.iterations,
-        converged,
-        solution.residual,
-        method,
-        scale,
-        len(values) - skipped,
-        skipped,
-        tuple(warnings),
-        replace(solution.interpolant, constant=solution.interpolant.constant + level),
-        origin,
+        iterations=solution.iterations,
+        converged=converged,
+        residual=solution.residual,
+        method=method,
+        vertical_scale=scale,
+        samples_used=np.size(values) - skipped,
+        samples_skipped=skipped,
+        warnings=tuple(warnings),
+        _interpolant=replace(solution.interpolant, constant=solution.interpolant.constant + level),
+        _origin=origin,
     )
 
 

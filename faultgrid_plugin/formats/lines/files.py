@@ -10,7 +10,7 @@ import numpy as np
 from shapely.geometry import LineString, Polygon
 from shapely.geometry.base import BaseGeometry
 
-from ...core.arrays import ramps
+from ...core.arrays import expand
 from ...core.errors import FaultGridError
 from ...core.geometry.shapes import Outlines, flattened, heights_of
 from ...core.progress import Callback
@@ -150,7 +150,7 @@ def _stray_vertices(traces: list[Trace]) -> list[str]:
     far = strays(xy)
     if not len(far):
         return []
-    line = ramps(np.array([len(trace.vertices) for trace in traces]))[0]
+    line = expand(np.array([len(trace.vertices) for trace in traces]))[0]
     far = far[np.isin(line[far], np.delete(line, far))]  # a whole line may well lie apart
     rows = np.concatenate([trace.rows for trace in traces])
     return [stray_message(len(far), f"row {rows[n]}", xy[n], "vertices") for n in far[:1]]

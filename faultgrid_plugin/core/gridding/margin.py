@@ -1,11 +1,11 @@
-"""Tells inner holes from the empty margin of a raster that is read in tiles."""
+"""Tells inner holes from the empty margin of a raster, which may be read in tiles."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
+from ..arrays import components
 from ..raster import GridSpec, slices_in
 
 
@@ -48,8 +48,7 @@ class OuterHoles:
         """Mark a tile's holes that reach the edge, once every tile has been added."""
         if self._outer is None:
             a, b = np.concatenate(self._pairs, axis=1)
-            graph = sparse.coo_matrix((np.ones(len(a)), (a, b)), (self._count,) * 2)
-            group = connected_components(graph, directed=False)[1]
+            group = components(a, b, self._count)
             self._outer = group == group[0]
         label, count = ndimage.label(holes)
         first, bordering = self._first[part]

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
+from shapely.geometry.base import BaseGeometry
 
-from ..arrays import ramps
-from ..contours import contour_paths
+from ..arrays import expand
+from ..contours import Contours, contour_paths
 from ..errors import FaultGridError
-from ..geometry.polylines import norm
+from ..geometry.polylines import at, run_of
+from ..raster import Grid
 
 _FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
 _CONTOUR_STEP = 4  # pixels between checks along a contour
@@ -37,20 +37,19 @@ class Checks:
     item: np.ndarray
 
 
-def contour_checks(contours: Sequence[Any], pixel: float, first_item: int) -> Checks:
+def contour_checks(contours: Contours, pixel: float, first_item: int) -> Checks:
     """Return evenly spaced places along contours, clear of their ends, which lie on faults."""
     parts = [contour_paths([contour])[0] for contour in contours]
     paths = [path for part in parts for path in part]
-    items = first_item + ramps(np.array([len(part) for part in parts], int))[0]
-    runs = [np.r_[0, np.cumsum(norm(np.diff(path, axis=0)))] for path in paths]
-    step = max(_CONTOUR_STEP * pixel, sum(run[-1] for run in runs) / _CONTOUR_CHECKS)
-    counts = np.array([np.ceil(run[-1] / step) for run in runs], int)
+    items = first_item + expand(np.array([len(part) for part in parts], int))[0]
+    lengths = np.array([run_of(path)[-1] for path in paths])
+    step = max(_CONTOUR_STEP * pixel, lengths.sum() / _CONTOUR_CHECKS)
+    counts = np.ceil(lengths / step).astype(int)
     places = [np.empty((0, 3))]
-    for path, run, count in zip(paths, runs, counts):
-        stations = (np.arange(count) + 0.5) * run[-1] / count
-        places.append(np.stack([np.interp(stations, run, column) for column in path.T], axis=1))
+    for path, length, count in zip(paths, lengths, counts):
+        places.append(at(path, (np.arange(count) + 0.5) * length / count))
     xyz = np.concatenate(places)
-    return Checks(xyz[:, :2], xyz[:, 2], items[ramps(counts)[0]])
+    return Checks(xyz[:, :2], xyz[:, 2], items[expand(counts)[0]])
 
 
 def deal(checks: Checks, rows: int, folds: int | None) -> np.ndarray:
@@ -116,3 +115,42 @@ def suspects(checks: Checks, residual: np.ndarray) -> np.ndarray:
     usual, worst = np.median(misses[near], axis=1), misses[near[:, :_MISLED]].max(axis=1)
     odd = large[misses[large] > np.maximum(factor * usual, worst / 2)]
     return np.isin(checks.item, checks.item[middle[odd]]) & np.isfinite(residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The figures of a `Validation`, which describes them."""
+
+    xy: np.ndarray
+    z: np.ndarray
+    item: np.ndarray
+    fold: np.ndarray
+    predicted: np.ndarray
+    predicted_without_faults: np.ndarray | None
+    suspect: np.ndarray
+    grid: Grid
+    faults: list[BaseGeometry | None]
+    warnings: tuple[str, ...]
+
+    @property
+    def residual(self) -> np.ndarray:
+        """Measured minus predicted."""
+        return self.z - self.predicted
+
+    @property
+    def residual_without_faults(self) -> np.ndarray | None:
+        """Measured minus predicted with no faults, at the checks that `residual` has."""
+        if self.predicted_without_faults is None:
+            return None
+        return np.where(np.isnan(self.predicted), np.nan, self.z - self.predicted_without_faults)
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square of the residuals."""
+        return root_mean_square(self.residual)
+
+    @property
+    def rmse_without_faults(self) -> float | None:
+        """The same for grids that ignore the faults."""
+        residual = self.residual_without_faults
+        return None if residual is None else root_mean_square(residual)
