@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..faultgrid_plugin.core import sizing
-from ..faultgrid_plugin.core.contours import contour_points, crossing_warnings
+from ..faultgrid_plugin.core.contours import sparse_samples
+from ..faultgrid_plugin.core.faults.network import FaultNetwork
 from ..faultgrid_plugin.core.faults.sweep import Walls
-from ..faultgrid_plugin.core.geometry.shapes import polylines
 from ..faultgrid_plugin.core.geometry.thinning import most_central
 from ..faultgrid_plugin.core.shepard.surface import (
     MAX_NEIGHBOURS,
@@ -24,6 +24,7 @@ from .shared.parameters import CREASES, FAULTS, OUTPUT
 from .shared.read.lattice import read_lattice
 from .shared.read.points import read_points
 from .shared.read.shapes import read_shapes
+from .shared.steps.gridding import SNAP_DISTANCE, snap_distance
 from .shared.text import tr
 from .shared.write.rasters import write_raster
 
@@ -84,6 +85,7 @@ class ShepardAlgorithm(Algorithm):
                 whole=True,
                 advanced=True,
             ),
+            snap_distance(),
             *declare.sense(),
             *declare.table_options(),
             declare.raster_output(tr("Surface")),
@@ -92,8 +94,10 @@ class ShepardAlgorithm(Algorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         points = read_points(job, job.progress.part(0, 0.1))
         lattice = read_lattice(job, points.frame, points.scattered()[0], sizing.one_piece_limit())
-        data = np.vstack([np.c_[points.xy, points.z], contour_points(points.contours)])
-        faults = read_shapes(job, FAULTS, points.frame).shapes
+        faults, snap = read_shapes(job, FAULTS, points.frame).shapes, job.number(SNAP_DISTANCE)
+        network = FaultNetwork.read(faults).joined(lattice.spec, snap)
+        along, warnings = sparse_samples(points.contours, lattice.spec, network)
+        data = np.vstack([np.c_[points.xy, points.z], along])
         if len(data) > max(_MANY, 2 * lattice.spec.size):
             job.warn(
                 tr(
@@ -101,7 +105,7 @@ class ShepardAlgorithm(Algorithm):
                     "pixel's centre was used, on each side of a fault. Smaller pixels use more."
                 ).format(len(data))
             )
-            walls = Walls([lattice.spec.to_cells(line) + 0.5 for line in polylines(faults)])
+            walls = Walls([lattice.spec.to_cells(line) + 0.5 for line in network.paths])
             data = data[most_central(lattice.spec.to_cells(data[:, :2]) + 0.5, 1, walls.hide)]
         surface = shepard_surface(
             data[:, :2],
@@ -110,9 +114,10 @@ class ShepardAlgorithm(Algorithm):
             read_shapes(job, CREASES, points.frame).shapes,
             METHODS[job.choice(METHOD)],
             neighbours=job.number(NEIGHBOURS) or NEIGHBOURS_BY_DEFAULT,
+            snap=snap,
             progress=job.progress.part(0.1, 0.4),
         )
         grid = surface.grid(lattice.spec, progress=job.progress.part(0.4, 0.97))
-        job.warn(*crossing_warnings(points.contours, lattice.spec), *grid.warnings)
+        job.warn(*warnings, *grid.warnings)
         job.info(tr("Points used: {:,}. Skipped: {:,}.").format(grid.points_used, points.skipped))
         return {OUTPUT: write_raster(job, OUTPUT, lattice, grid.values)}

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 TINY = 1e-300  # added to what may be zero, before dividing by it or taking its logarithm
 PRECISION = 1e-13  # a share of a number that is lost in a few hundred operations on it
+SINGLE = 2e-7  # and the share that is lost in a Float32 raster
 ROUNDING = 1e-9  # a share of a length or range below which a difference means nothing
 SINGULAR = 1e-10  # of a matrix's largest eigenvalue or singular value: one below it is nothing
 BATCH = 100_000  # points or nodes at a time: quick to cancel, and within the processor's cache
@@ -41,6 +42,20 @@ def chunks(count: int, size: int) -> list[slice]:
     """Split a range into nearly equal slices of at most `size`."""
     pieces = -(-count // max(size, 1))
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
+
+
+def rounding_of(values: np.ndarray) -> float:
+    """Return the largest difference between values that may be only their rounding."""
+    sample = values.ravel()[:: values.size // BATCH + 1]
+    with np.errstate(over="ignore"):
+        single = np.array_equal(sample, sample.astype(np.float32), equal_nan=True)
+    return float(np.fmax.reduce(np.abs(sample), initial=0)) * (SINGLE if single else PRECISION)
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the least and greatest value, or zeros where they differ only by rounding."""
+    low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
+    return (low, high) if high - low > rounding_of(values) else (0.0, 0.0)
 
 
 def stacked(tables: Iterable[Iterable[np.ndarray]]) -> list[np.ndarray]:

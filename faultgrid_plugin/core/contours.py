@@ -1,21 +1,20 @@
-"""Contour lines as data: points close enough together to hold every node along them."""
+"""Contour lines as data: points along them, each on its own side of the faults."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Optional
+from collections.abc import Iterable
+from typing import Optional
 
 import numpy as np
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 from shapely.geometry.base import BaseGeometry
 
-from .arrays import expand
 from .checks import as_numbers
 from .errors import FaultGridError
 from .faults.network import FaultNetwork
 from .geometry.frame import Frame, as_pairs
-from .geometry.polylines import norm, subdivide
+from .geometry.polylines import gap_to_box, run_of, subdivide
 from .geometry.shapes import as_geometries, paths_of, single_parts
 from .places import place_text
 from .raster import GridSpec
@@ -52,9 +51,12 @@ def contour_paths(contours: Contours) -> tuple[list[np.ndarray], int]:
 
 
 def sample_contours(
-    paths: list[np.ndarray], frame: Frame, network: FaultNetwork, margin: float
+    paths: list[np.ndarray], frame: Frame, network: FaultNetwork, margin: float, step: float = 0
 ) -> tuple[np.ndarray, list[str]]:
-    """Return (x, y, z) rows along the lines within `margin` map units, and warnings."""
+    """Return (x, y, z) rows along the lines within `margin` map units, and warnings.
+
+    The rows are at most `step` cells apart, or else close enough to hold every node.
+    """
     points = np.array([path[0] for path in paths if len(path) == 1]).reshape(-1, 3)
     paths = [path for path in paths if len(path) > 1]
     if not paths:
@@ -63,7 +65,7 @@ def sample_contours(
     start, end = frame.from_map(starts[:, :2]), frame.from_map(ends[:, :2])
     margin /= frame.unit
     length = np.minimum(np.abs(end - start), abs(np.subtract(*frame.box(margin)))).sum()
-    step = max(_STEP * frame.steps.min(), length / _MOST_SAMPLES)
+    step = max(step or _STEP * frame.steps.min(), length / _MOST_SAMPLES)
     a, b, source = subdivide(start, end, *frame.box(margin), step)
     # Midpoints keep clear of the lines' ends, which often lie exactly on a fault.
     places = (a + b) / 2
@@ -83,9 +85,10 @@ def sample_contours(
     kept = ~outer[run] | (
         lengths[run] > np.minimum(longest, np.bincount(line, np.abs(b - a))[line] / 4)
     )
+    kept |= network.on_rim(frame, places)
 
     xy = frame.to_map(places[kept])
-    warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], step)
+    warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], min(step, 1))
     return np.r_[np.c_[xy, z[kept]], points], warnings
 
 
@@ -109,22 +112,16 @@ def _crossing_levels(
     ]
 
 
-def crossing_warnings(contours: Sequence[tuple[Any, float | None]], spec: GridSpec) -> list[str]:
-    """Return a warning if contours of different levels cross on a grid."""
-    return sample_contours(contour_paths(contours)[0], Frame(spec), FaultNetwork(), 0)[1]
-
-
-def contour_points(contours: Sequence[tuple[Any, float | None]]) -> np.ndarray:
-    """Return (x, y, z) rows for (line, level) pairs: the vertices, and more on long segments."""
-    paths = contour_paths(contours)[0]
-    if all(len(path) == 1 for path in paths):
-        return np.reshape(paths, (-1, 3))
-    starts = np.concatenate([path[:-1] for path in paths])
-    steps = np.concatenate([np.diff(path, axis=0) for path in paths])
-    lengths = norm(steps)
-    area = np.ptp(np.concatenate(paths)[:, :2], axis=0).prod()
-    spacing = max(area / lengths.sum() / _POINTS_PER_GAP, lengths.sum() / _MOST_ADDED)
-    counts = np.ceil(lengths / spacing).astype(int)
-    segment, place = expand(counts)
-    between = starts[segment] + steps[segment] * (place / counts[segment])[:, None]
-    return np.vstack([between, [path[-1] for path in paths]])
+def sparse_samples(
+    contours: Contours, spec: GridSpec, network: FaultNetwork
+) -> tuple[np.ndarray, list[str]]:
+    """Do `sample_contours` for a method without nodes, which needs only a few to each gap."""
+    paths, frame = contour_paths(contours)[0], Frame(spec)
+    length = sum(run_of(path)[-1] for path in paths)
+    if not length:
+        return np.reshape(paths, (-1, 3)), []
+    vertices = np.concatenate(paths)[:, :2]
+    step = max(np.ptp(vertices, axis=0).prod() / length / _POINTS_PER_GAP, length / _MOST_ADDED)
+    margin = gap_to_box(vertices, np.reshape(spec.bounds, (2, 2))).max() + frame.unit
+    rows = sample_contours(paths, frame, network, margin, step / frame.unit)[0]
+    return rows, sample_contours(paths, frame, network, 0)[1]

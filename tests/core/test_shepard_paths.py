@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from faultgrid.faultgrid_plugin.core.faults.sweep import Walls
+from faultgrid.faultgrid_plugin.core.faults.visibility import Barriers
+from faultgrid.faultgrid_plugin.core.geometry.polylines import segments_of
 from faultgrid.faultgrid_plugin.core.progress import Progress
 from faultgrid.faultgrid_plugin.core.shepard.paths import ShortestPaths
 from paper_problems import CANYON
@@ -40,8 +42,10 @@ def wandering_lines(rng, count, vertices):
 def test_sight_lines_match_testing_every_segment(seed):
     rng = np.random.default_rng(seed)
     lines, eyes, ends = wandering_lines(rng, 3, 30), rng.random((40, 2)), rng.random((300, 2))
-    found = Walls(lines).hide(eyes, np.repeat(np.arange(40), 300), np.tile(ends, (40, 1)))
-    np.testing.assert_array_equal(found.reshape(40, 300), crosses(lines, eyes, ends))
+    start, end = (segments_of(lines) @ (1, 1j)).T
+    for index in (Walls(lines), Barriers(start, end, -9 - 9j, 9 + 9j)):
+        found = index.hide(eyes, np.repeat(np.arange(40), 300), np.tile(ends, (40, 1)))
+        np.testing.assert_array_equal(found.reshape(40, 300), crosses(lines, eyes, ends))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -55,7 +55,7 @@ def test_the_papers_problems(data, name, method, rms, largest, value, across):
     south, on, north = (surface(np.add(ACROSS, (0, step))) for step in (-1e-6, 0, 1e-6))
     found = (north - 2 * on + south) / 1e-6 if crease else south - north
     np.testing.assert_allclose(found, across, atol=6e-3 if crease else 1e-3)
-    np.testing.assert_allclose(on, south, atol=1e-5)
+    np.testing.assert_allclose(on, north, atol=1e-5)
 
 
 def test_the_box_canyon(data):

@@ -29,6 +29,7 @@ from .polygons import is_wide, polygon_of
 from .visibility import Barriers
 
 Kind = Literal["fault", "crease", "boundary", "blank"]  # a blank is a boundary turned inside out
+ON_RIM = 1e-2  # cells: the rounding of a shoreline's points
 REACH = 4  # cells: a fault further than this from a grid has no effect on it
 
 
@@ -206,6 +207,11 @@ class FaultNetwork:
         """The boundary and its blanks."""
         return self.of_kind("boundary", "blank")
 
+    @property
+    def inland(self) -> FaultNetwork:
+        """The faults and creases."""
+        return self.of_kind("fault", "crease")
+
     def cuts(self, spec: GridSpec) -> Cuts:
         """Return the edges of a grid that the breaks cut."""
         return cut_grid(spec.to_cells(segments_of(self.paths)), spec.shape)
@@ -224,6 +230,10 @@ class FaultNetwork:
         kept, blanks = self.of_kind("boundary"), self.of_kind("blank")
         inside = kept._enclosed(spec) if kept.breaks or not blanks.breaks else True
         return inside & ~blanks._enclosed(spec)
+
+    def on_rim(self, frame: Frame, places: np.ndarray) -> np.ndarray:
+        """Mark the places of a frame that lie along the boundary, and so count as inside it."""
+        return self.rim.barriers(frame).near(places, ON_RIM)
 
     def near_faults(
         self, frame: Frame, places: np.ndarray, distance: float, progress: Progress

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..checks import as_numbers
@@ -10,6 +12,7 @@ from ..geometry.frame import Frame, as_pairs
 from ..geometry.shapes import Shapes
 from ..raster import Grid, GridSpec, check_shape
 from .network import FaultNetwork
+from .polygons import holds_values
 
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # east, south, west, north, as (column, row)
 _BORROW = 3  # nodes: how far along a narrow block to look for a slope across it
@@ -51,6 +54,7 @@ class SidedSurface:
         values, spec = as_numbers(grid.values, "The grid's values"), grid.spec
         check_shape(values, spec)
         network = FaultNetwork.read(faults).joined(spec, snap)
+        network = network.with_blocks(partial(holds_values, values, spec))
         return cls(values, spec, network, blank_ramps=True)
 
     def nodes(self, node: np.ndarray) -> np.ndarray:

@@ -7,16 +7,21 @@ limit, the map reaches it at a finite value.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Any, Union
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
-from ..arrays import BATCH, PRECISION, ROUNDING, chunks
+from ..arrays import BATCH, PRECISION, ROUNDING, SINGLE, chunks, where
 from ..checks import as_numbers
 from ..errors import FaultGridError
+from ..faults.blocks import Layout
 from ..faults.cuts import CLEAR
+from ..faults.network import REACH
+from ..geometry.polylines import gap_to_box, norm
 from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec, Raster, read_nodes
@@ -24,7 +29,7 @@ from ..raster import GridSpec, Raster, read_nodes
 # The margin's least and greatest width, as shares of the data's range.
 _MARGINS = 0.02, 0.25
 _TRUST = 0.05  # of the range, for each time that planes explain as much spread as they leave
-_FLOAT32 = 2e-7  # of a value: its rounding in a Float32 raster
+_THROWS = 4  # room beside a known throw: it then holds where the dip, too, has left the range
 Limit = Union[ArrayLike, Raster, None]
 _OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -53,6 +58,14 @@ class Squeeze:
         return scale * np.exp((room - margin) / scale) - overshoot - room
 
 
+class Zone(NamedTuple):
+    """A box's corners, in and within `reach` of which the surface has more `room` to run on."""
+
+    box: np.ndarray
+    reach: float
+    room: float
+
+
 @dataclass(frozen=True)
 class Levelling:
     """Keeps a surface from running on far from the data: it nears `margin` beyond their range."""
@@ -60,19 +73,43 @@ class Levelling:
     low: float
     high: float
     margin: float
+    zones: list[Zone]
 
     @classmethod
-    def for_data(cls, low: float, high: float, fit: float) -> Levelling:
+    def for_data(cls, low: float, high: float, fit: float, zones: list[Zone]) -> Levelling:
         """The better that planes `fit` the data, the further their dip is trusted."""
-        return cls(low, high, (high - low) * max(_OVERRUN, _TRUST * fit))
+        return cls(low, high, (high - low) * max(_OVERRUN, _TRUST * fit), zones)
 
-    def apply(self, values: np.ndarray) -> None:
+    def apply(self, values: np.ndarray, spec: GridSpec) -> None:
         """Level off a grid, in place."""
-        for rows in chunks(len(values), BATCH // values.shape[1]) if self.margin else ():
-            far = (values[rows] < self.low) | (values[rows] > self.high)
-            within = np.clip(values[rows][far], self.low, self.high)
+        for rows in chunks(spec.rows, BATCH // spec.columns) if self.margin else ():
+            row, column = far = where((values[rows] < self.low) | (values[rows] > self.high))
+            xy, room = np.c_[spec.x[column], spec.y[rows][row]], np.zeros(len(row))
+            for zone in self.zones:
+                fading = np.clip(gap_to_box(xy, zone.box) / zone.reach - 1, 0, 1)
+                room += zone.room * np.cos(np.pi / 2 * fading) ** 2
+            within = np.clip(values[rows][far], self.low - room, self.high + room)
             beyond = (values[rows][far] - within) / self.margin
             values[rows][far] = within + self.margin * np.tanh(beyond)
+
+
+def thrown_zones(layout: Layout, fixed: np.ndarray) -> list[Zone]:
+    """Return where known throws may rightly carry the surface beyond the data's range.
+
+    That is within each fault's length of it, and all over the blocks with no `fixed` node.
+    """
+    zones, spec = [], layout.frame.spec
+    for item in layout.network.of_kind("fault").breaks:
+        if item.is_tied:
+            throw = abs(item.throw) if math.isfinite(item.throw) else np.ptp(item.paths[0][:, 2])
+            zones.append(Zone(item.box, float(norm(np.ptp(item.box, axis=0))), _THROWS * throw))
+    if zones:
+        boxes, room = ndimage.find_objects(layout.block), sum(zone.room for zone in zones)
+        for block in np.setdiff1d(np.arange(1, layout.count + 1), layout.block.flat[fixed]):
+            rows, columns = boxes[block - 1]
+            box = spec.to_map(np.array([(columns.start, rows.start), (columns.stop, rows.stop)]))
+            zones.append(Zone(box, REACH * layout.frame.unit, room))
+    return zones
 
 
 @dataclass(frozen=True)
@@ -145,7 +182,7 @@ def _check_within(
     nearest = np.clip(np.rint(cells), 0, last).astype(np.intp)
     for limit, sign, words in ((lower, 1, "below the lower"), (upper, -1, "above the upper")):
         there = limit[nearest[:, 1], nearest[:, 0]]
-        excess = sign * (there - z) - _FLOAT32 * np.abs(z)
+        excess = sign * (there - z) - SINGLE * np.abs(z)
         beyond = np.flatnonzero(excess > 0)
         if any(limit.strides):
             steps = np.array(list(np.ndindex(3, 3))) - 1

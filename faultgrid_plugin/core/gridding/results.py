@@ -122,6 +122,6 @@ def _misfit(surface: Surface, spec: GridSpec, survey: Survey, home: np.ndarray) 
     if not len(chosen):
         return 0.0
     layout, scale = surface.layout, surface.choices.extent
-    sided = SidedSurface(surface.values, layout.frame.spec, layout.network)
+    sided = SidedSurface(surface.values, layout.frame.spec, layout.network.inland)
     fitted = sided.sample(survey.xy[chosen])
     return scale * float(np.sqrt(np.mean(np.nan_to_num((fitted - survey.z[chosen]) / scale) ** 2)))

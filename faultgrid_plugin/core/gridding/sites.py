@@ -8,13 +8,16 @@ import numpy as np
 
 from ..arrays import BATCH, chunks
 from ..faults.blocks import Layout
+from ..faults.cuts import CLEAR
+from ..faults.network import ON_RIM
+from ..faults.visibility import Barriers
+from ..geometry.polylines import unit
 from ..progress import Progress
 from ..threads import each
 
 _DIGITS = 6  # of a cell; beyond them, a point midway between nodes would go where rounding sent it
 _HALF = 0.5 + 10.0**-_DIGITS
 _SLIVER_COST = 1e6  # cells: any node of a block is better than one in a sliver
-_ON_BOUNDARY = 1e-2  # cells: the rounding of a shoreline's points
 _AROUND = np.array([(j, i) for i in range(-1, 3) for j in range(-1, 3)])
 
 
@@ -43,6 +46,7 @@ def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndar
 
     It is the nearest node, unless a fault hides that one or leaves it in a sliver. The paper then
     fixes no node, which would lose a well beside a fault; we take the nearest that will do.
+    Points along the boundary are moved just inside it, in place.
     """
     rows, columns = layout.block.shape
 
@@ -54,28 +58,35 @@ def home_nodes(layout: Layout, cells: np.ndarray, progress: Progress) -> np.ndar
         cell += np.clip(x, 0, columns - 2).astype(np.intp)
         beyond = (x < 0) | (y < 0) | (x > columns - 1) | (y > rows - 1)
         doubtful = np.flatnonzero(~layout.cells.ravel()[cell] | beyond)
-        home[doubtful] = _search(layout, cells[part][doubtful])
+        home[doubtful] = _search(layout, layout.barriers, cells[part][doubtful])
         return home
 
     found = each(work, chunks(len(cells), BATCH), progress)
-    return np.concatenate([np.empty(0, np.intp), *found])
+    home, frame, network = (
+        np.concatenate([np.empty(0, np.intp), *found]),
+        layout.frame,
+        layout.network,
+    )
+    if network.rim.breaks and len(lost := np.flatnonzero(home < 0)):
+        shore = lost[network.on_rim(frame, frame.from_cells(cells[lost]))]
+        home[shore] = _search(layout, network.inland.barriers(frame), cells[shore])
+        for step in (CLEAR, 2 * ON_RIM):
+            eyes, nodes = frame.from_cells(cells[shore]), frame.of_nodes(home[shore])
+            out = layout.barriers.hides(eyes, nodes[None])[0] & (home[shore] >= 0)
+            cells[shore[out]] += step * unit(frame.to_cells(nodes - eyes)[out])
+    return home
 
 
-def _search(layout: Layout, cells: np.ndarray) -> np.ndarray:
+def _search(layout: Layout, barriers: Barriers, cells: np.ndarray) -> np.ndarray:
     """Return the best of the 16 nodes around each point."""
     frame, (rows, columns) = layout.frame, layout.block.shape
     around = np.clip(np.floor(cells) + _AROUND[:, None], 0, (columns - 1, rows - 1))
     nodes = (around[..., 1] * columns + around[..., 0]).astype(np.intp)
     eyes, targets = frame.from_cells(cells), frame.from_cells(around)
-    void = layout.void.ravel()[nodes]
-    hidden = layout.barriers.hides(eyes, targets)
-    # A point on the boundary, such as a shoreline's zero depth, counts as inside it.
-    outside = np.flatnonzero((hidden | void).all(axis=0) & void.any(axis=0))
-    hidden[:, outside[layout.barriers.near(eyes[outside], _ON_BOUNDARY)]] = False
     cost = np.round(np.abs(targets - eyes), _DIGITS) + _SLIVER_COST * (
         layout.block.ravel()[nodes] == 0
     )
-    cost[hidden | void] = np.inf
+    cost[barriers.hides(eyes, targets) | layout.void.ravel()[nodes]] = np.inf
     best = np.argmin(cost, axis=0), np.arange(len(cells))
     return np.where(np.isfinite(cost[best]), nodes[best], -1)
 

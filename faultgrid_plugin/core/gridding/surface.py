@@ -17,7 +17,7 @@ from ..raster import GridSpec, coarse_spec, points_on, with_margin
 from .extrapolation import Fixed, Method, extrapolate
 from .finishing import finish
 from .guide import Choices, Guide
-from .limits import Bounds, Levelling, Limits, LimitSource, Squeeze
+from .limits import Bounds, Levelling, Limits, LimitSource, Squeeze, thrown_zones
 from .local import fix_nodes
 from .neighbours import Neighbours
 from .settings import OWN_NODE, Settings
@@ -33,7 +33,7 @@ _OUTRIGHT = 1.5  # and so is solving an area up to this many times the window
 _RUN_ON = 0.75  # cells: a fault acts as if it ran on this far past its tips
 _LEAST_SPAN = 0.1  # of the grid: data in a smaller patch do not shorten the tension's reach
 _LARGEST = 1e100  # squares of larger values, summed, would overflow
-_LEAST_RANGE = 1e-6  # of their value: the scale of constant data, which dwarfs their rounding
+_LEAST_RANGE = 1e-11  # of their value: the scale of constant data, which dwarfs their rounding
 _RIGID = 1e-6  # a spring with less compliance than this holds its node exactly
 
 
@@ -68,7 +68,7 @@ class Surface:
     def settle(self, progress: Progress) -> None:
         """Level the values off and bring them within the limits, in place."""
         if self.levelling is not None:
-            self.levelling.apply(self.values)
+            self.levelling.apply(self.values, self.layout.frame.spec)
         if self.limits is not None:
             self.limits.squeeze(self.values, progress)
 
@@ -165,13 +165,11 @@ def complete(
         moved = stretched[np.abs(stretched - fixed.values) > ROUNDING * choices.extent]
         low, high = moved.min(initial=low), moved.max(initial=high)
         fixed = fixed._replace(values=stretched)
-    # Known throws may rightly carry a block beyond the data's range.
-    thrown = any(item.is_tied for item in layout.network.of_kind("fault").breaks)
     levelling = None
     if guide is not None:
         fixed, levelling = guide.pin(layout, fixed), guide.levelling
-    elif choices.tension and math.isfinite(trend.fit) and not thrown:
-        levelling = Levelling.for_data(low, high, trend.fit)
+    elif choices.tension and math.isfinite(trend.fit):
+        levelling = Levelling.for_data(low, high, trend.fit, thrown_zones(layout, fixed.nodes))
     span = choices.span / layout.frame.unit
     method = Method(settings, reach_of(choices.tension, span), span, choices.extent)
     extension = extrapolate(layout, fixed, trend, method, progress.part(0, 0.9))

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from shapely.geometry import LineString
 
-from ..arrays import components
+from ..arrays import BATCH, ROUNDING, chunks, components, value_range
 from ..checks import as_amount
 from ..errors import FaultGridError
 from ..faults.cuts import CLEAR, TOUCH
-from ..faults.sides import SidedSurface
+from ..faults.sides import STEPS, SidedSurface
 from ..faults.visibility import Barriers
 from ..geometry.polylines import unit
 from ..geometry.shapes import Shapes
@@ -24,7 +24,7 @@ from .marching import Strokes, joined, march
 MAX_LEVELS = 10_000
 MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines
 _MOST_AUTOMATIC_LEVELS = 30  # rounding the interval up leaves 15 to 30, as on printed maps
-_FLAT = 1e-9  # a relief below this share of the values is rounding
+_LAST_BITS = 4  # values within this many units in their last place of a level lie on it
 _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel is prompt
 
 
@@ -68,14 +68,15 @@ def contour_grid(
     # Rounded, so that the third level of 0.1 is labelled 0.3.
     levels = np.array([round(base + step * interval, _digits(interval)) for step in steps.tolist()])
     # A plateau at a level, such as a limit, lies on one side of it whatever its last bits are.
-    tests = levels - _FLAT * interval
+    slack = max(ROUNDING * interval, _LAST_BITS * np.spacing(np.abs(levels).max()))
+    _sink_crests(surface, levels[0], interval, slack)
 
     height = len(surface.values) - 1
     rows = max(_STRIP_NODES // surface.width, 1)
     strips = []
     for row in range(0, height, rows):
         report(0.1 + 0.6 * row / height)
-        strips.append(_fit_to_faults(march(surface, tests, row, rows), surface.barriers))
+        strips.append(_fit_to_faults(march(surface, levels - slack, row, rows), surface.barriers))
     strokes = joined(strips)
     del strips
     paths = _paths(strokes, report.part(0.7, 0.85))
@@ -93,14 +94,31 @@ def contour_grid(
 
 def automatic_interval(values: np.ndarray) -> float:
     """Return a round contour interval for the values; 1 if they have no relief."""
-    low, high = _value_range(values)
+    low, high = value_range(values)
     return round_size((high - low) / _MOST_AUTOMATIC_LEVELS, up=True) if high > low else 1.0
 
 
-def _value_range(values: np.ndarray) -> tuple[float, float]:
-    """Return the least and greatest value, or zeros where there is no relief."""
-    low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
-    return (low, high) if high - low > _FLAT * max(abs(low), abs(high)) else (0.0, 0.0)
+def _sink_crests(surface: SidedSurface, level: float, interval: float, slack: float) -> None:
+    """Put below a level the nodes that only touch it: a loop round them would have no width."""
+    flat, width = surface.values.ravel(), surface.width
+    node = np.concatenate(
+        [
+            part.start
+            + np.flatnonzero(
+                np.abs((flat[part] - level + interval / 2) % interval - interval / 2) <= slack
+            )
+            for part in chunks(len(flat), BATCH)
+        ]
+    )
+    held = np.zeros(len(node), bool)
+    for way, step in enumerate(offsets := STEPS @ (1, width)):
+        turn, is_open = (way + 1) % 4, surface.is_open(node, way)
+        ahead, aside, across = (
+            flat[node + each] - flat[node] for each in (step, offsets[turn], step + offsets[turn])
+        )
+        held |= is_open & (ahead > 2 * slack)
+        held |= is_open & (np.minimum(np.minimum(ahead, aside), across) >= -2 * slack)
+    flat[node[~held]] -= 3 * slack
 
 
 def _digits(interval: float) -> int:
@@ -109,7 +127,7 @@ def _digits(interval: float) -> int:
 
 def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndarray:
     """Return the multiples of the interval to draw, refusing an interval that is far too fine."""
-    low, high = _value_range(surface.values)
+    low, high = value_range(surface.values)
     if low == high:
         return np.empty(0)
     least = max((high - low) / MAX_LEVELS, surface.total_rise() / MAX_VERTICES)

@@ -8,7 +8,7 @@ import numpy as np
 from shapely.geometry import LineString
 from shapely.ops import clip_by_rect
 
-from ..arrays import stacked
+from ..arrays import rounding_of, stacked, value_range
 from ..checks import as_amount
 from ..faults.sides import SidedSurface
 from ..geometry.polylines import at, run_of
@@ -17,8 +17,9 @@ from ..progress import Callback, Progress
 from ..raster import Grid
 
 _PIECES_A_SIDE = 50  # by default; one tick a piece then reads well on a page
+_ROUNDINGS = 5  # carrying both sides to the fault adds up about so many
 _SAMPLES = np.array([1, 3, 5]) / 6  # the median of three shrugs off a junction
-_NO_THROW = 1e-6  # of the largest value: the precision of a Float32 raster
+_NO_THROW = 1e-6  # of the relief
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def measure_throw(
         report(share)
     left, right = _medians(*sides)
 
-    least = _NO_THROW * np.fmax.reduce(np.abs(surface.values), axis=None)
+    least = max(
+        _NO_THROW * np.ptp(value_range(surface.values)), _ROUNDINGS * rounding_of(surface.values)
+    )
     rise = (left - right) if depths else (right - left)
     lower = [None if not abs(step) > least else "left" if step > 0 else "right" for step in rise]
     columns = (np.abs(rise).tolist(), lower, left.tolist(), right.tolist())

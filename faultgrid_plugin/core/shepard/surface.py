@@ -13,12 +13,14 @@ from ..arrays import row_runs
 from ..checks import as_amount, as_choice, as_points, as_positions
 from ..errors import FaultGridError
 from ..faults.blocks import EmptyBlocks
+from ..faults.cuts import TIE
+from ..faults.network import FaultNetwork
 from ..geometry.polylines import norm
-from ..geometry.shapes import Shapes, polylines
+from ..geometry.shapes import Shapes
 from ..geometry.thinning import merge_repeats, on_one_line
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
-from ..sizing import check_size, one_piece_limit
+from ..sizing import check_size, covering, default_cell, one_piece_limit
 from .layers import Layer
 from .neighbours import Setting
 from .paths import ShortestPaths
@@ -27,11 +29,9 @@ from .terms import DistanceTerm, Term, segment_term
 METHODS = ("dpf", "nff1", "nff2")
 NEIGHBOURS_BY_DEFAULT = 9  # the usual choice for this method; the paper gives none
 MAX_NEIGHBOURS = 100  # the cost grows with it, and the fits stop being local
-# Faults move this far, in data diameters, so that whichever way one was drawn, a point on it lies
-# east of it, or south where it runs east-west, as in the paper's test function.
-_NUDGE = np.array([-1e-10, 1.37e-12])
+_NUDGE = 1e-10 * TIE  # the tie rule's move, in data diameters
 _FARTHEST = 1e6  # data diameters; the surface is held level beyond, where squares would overflow
-_NODES_AT_ONCE = 1_000_000
+_NODES_AT_ONCE = 1_000_000  # bounds memory
 
 
 def shepard_surface(
@@ -42,6 +42,7 @@ def shepard_surface(
     method: str = "dpf",
     *,
     neighbours: float = NEIGHBOURS_BY_DEFAULT,
+    snap: float | None = None,
     progress: Callback = None,
 ) -> ShepardSurface:
     """Interpolate points by the modified quadratic Shepard method (Franke and Nielson, 1983).
@@ -61,6 +62,7 @@ def shepard_surface(
     neighbours = as_amount(neighbours, "neighbours", allow_zero=False)
     if not 1 <= neighbours <= MAX_NEIGHBOURS:
         raise FaultGridError(f"neighbours is {neighbours:g}. Use 1 to {MAX_NEIGHBOURS}.")
+    snap = None if snap is None else as_amount(snap, "The snap distance")
     xy, z, finite = as_points(xy, z)
     used, skipped = int(finite.sum()), int((~finite).sum())
     if not used:
@@ -81,19 +83,71 @@ def shepard_surface(
             "across them. Add points off that line."
         )
 
-    fault_lines = [(line - origin) / unit + _NUDGE for line in polylines(faults)]
-    crease_lines = [(line - origin) / unit for line in polylines(creases, "creases")]
-    terms: list[Term]
-    if method == "dpf":
-        walls, terms = fault_lines, [DistanceTerm(line) for line in crease_lines]
-    else:
-        walls = []
-        terms = [segment_term(line, method, crease=False) for line in fault_lines]
-        terms += [segment_term(line, method, crease=True) for line in crease_lines]
-    report, empty = Progress(progress), EmptyBlocks(walls, xy)
-    layer = Layer.of(xy, z, Setting(ShortestPaths(walls, empty), terms, neighbours), report)
-    report(1)
-    return ShepardSurface(used, skipped, tuple(warnings), layer, empty, origin, unit)
+    data, network = (
+        _Data(xy, z, origin, unit, method, neighbours),
+        FaultNetwork.read(faults, creases),
+    )
+    fit = _Fit(data, data.joined(network, None, snap), Progress(progress))
+    return ShepardSurface(used, skipped, tuple(warnings), fit, network, snap)
+
+
+@dataclass(frozen=True, eq=False)
+class _Data:
+    """Distinct points, in diameters `unit` from `origin`, and the settings."""
+
+    xy: np.ndarray
+    z: np.ndarray
+    origin: np.ndarray
+    unit: float
+    method: str
+    neighbours: float
+
+    def joined(
+        self, network: FaultNetwork, spec: GridSpec | None, snap: float | None
+    ) -> FaultNetwork:
+        """Join ends on a grid, or else anywhere. The paper's terms need their lines straight."""
+        if self.method != "dpf" or not network.breaks or (spec is None and not snap):
+            return network
+        spec = spec or covering(vertices := np.concatenate(network.paths), default_cell(vertices))
+        return network.joined(spec, snap)
+
+
+class _Fit:
+    """The blend of the data among one network's faults."""
+
+    def __init__(self, data: _Data, network: FaultNetwork, progress: Progress) -> None:
+        self.data, self.gaps_closed = data, network.gaps_closed
+        faults, creases = (
+            [(line - data.origin) / data.unit + _NUDGE for line in part.paths]
+            for part in (network.of_kind("fault"), network.of_kind("crease"))
+        )
+        terms: list[Term]
+        if data.method == "dpf":
+            walls, terms = faults, [DistanceTerm(line) for line in creases]
+        else:
+            walls, terms = [], [segment_term(line, data.method, crease=False) for line in faults]
+            terms += [segment_term(line, data.method, crease=True) for line in creases]
+        self._empty = EmptyBlocks(walls, data.xy)
+        setting = Setting(ShortestPaths(walls, self._empty), terms, data.neighbours)
+        self._layer = Layer.of(data.xy, data.z, setting, progress)
+        self._unfaulted: Layer | None = None  # made on first need
+        progress(1)
+
+    def __call__(self, xy: np.ndarray, progress: Progress) -> tuple[np.ndarray, int]:
+        """Return the values at finite positions, and how many of them no data can reach."""
+        points = (xy - self.data.origin) / self.data.unit
+        points /= np.maximum(1, np.abs(points).max(axis=1, keepdims=True) / _FARTHEST)
+        values, reached = np.empty(len(points)), ~self._empty.hold(points)
+        values[reached], found = self._layer.blend(points[reached], progress.part(0, 0.95))
+        reached[reached] = found
+        if not reached.all():
+            if self._unfaulted is None:
+                setting = replace(self._layer.setting, paths=ShortestPaths([]))
+                wait = progress.part(0.95, 0.95)
+                self._unfaulted = Layer.of(self._layer.xy, self._layer.z, setting, wait)
+            values[~reached] = self._unfaulted.blend(points[~reached], progress.part(0.95, 1))[0]
+        progress(1)
+        return values, int((~reached).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,34 +161,35 @@ class ShepardSurface:
     points_used: int
     points_skipped: int
     warnings: tuple[str, ...]
-    _layer: Layer = field(repr=False)
-    _empty: EmptyBlocks = field(repr=False)
-    _origin: np.ndarray = field(repr=False)
-    _unit: float = field(repr=False)
-    _unfaulted: list[Layer] = field(default_factory=list, repr=False)  # made on first need
+    _fit: _Fit = field(repr=False)
+    _network: FaultNetwork = field(repr=False)
+    _snap: float | None = field(repr=False)
 
     def __call__(self, xy: ArrayLike, *, progress: Callback = None) -> np.ndarray:
         """Return the values at (..., 2) positions; NaN where a position is not finite."""
         xy = as_positions(xy, "xy")
         values = np.full(xy.shape[:-1], np.nan)
         finite = np.isfinite(xy).all(axis=-1)
-        values[finite] = self._evaluate(xy[finite], Progress(progress))[0]
+        values[finite] = self._fit(xy[finite], Progress(progress))[0]
         return values
 
     def grid(self, spec: GridSpec, *, progress: Callback = None) -> Grid:
         """Return the surface at the nodes of a grid."""
         check_size(spec, one_piece_limit())
-        report = Progress(progress)
+        report, fit = Progress(progress), self._fit
+        network = fit.data.joined(self._network, spec, self._snap)
+        if network.gaps_closed > fit.gaps_closed:
+            fit, report = _Fit(fit.data, network, report.part(0, 0.3)), report.part(0.3, 1)
         values = np.empty(spec.shape)
         shut_off = 0
         step = max(1, _NODES_AT_ONCE // spec.columns)
         for row in range(0, spec.rows, step):
             nodes = np.stack(np.meshgrid(spec.x, spec.y[row : row + step]), axis=-1)
             stretch = report.part(row / spec.rows, min(1, (row + step) / spec.rows))
-            strip, count = self._evaluate(nodes.reshape(-1, 2), stretch)
+            strip, count = fit(nodes.reshape(-1, 2), stretch)
             values[row : row + step] = strip.reshape(-1, spec.columns)
             shut_off += count
-        warnings = self.warnings
+        warnings = (*self.warnings, *network.warnings)
         if shut_off:
             warnings += (
                 f"Faults shut {shut_off} pixels off from all the data. They were given the "
@@ -147,22 +202,6 @@ class ShepardSurface:
             points_skipped=self.points_skipped,
             warnings=warnings,
         )
-
-    def _evaluate(self, xy: np.ndarray, progress: Progress) -> tuple[np.ndarray, int]:
-        """Return the values at finite positions, and how many of them no data can reach."""
-        points = (xy - self._origin) / self._unit
-        points /= np.maximum(1, np.abs(points).max(axis=1, keepdims=True) / _FARTHEST)
-        values, reached = np.empty(len(points)), ~self._empty.hold(points)
-        values[reached], found = self._layer.blend(points[reached], progress.part(0, 0.95))
-        reached[reached] = found
-        if not reached.all():
-            if not self._unfaulted:
-                setting = replace(self._layer.setting, paths=ShortestPaths([]))
-                wait = progress.part(0.95, 0.95)
-                self._unfaulted.append(Layer.of(self._layer.xy, self._layer.z, setting, wait))
-            values[~reached] = self._unfaulted[0].blend(points[~reached], progress.part(0.95, 1))[0]
-        progress(1)
-        return values, int((~reached).sum())
 
 
 def _diameter(xy: np.ndarray) -> float:
