@@ -115,9 +115,9 @@ class ShepardAlgorithm(Algorithm):
             METHODS[job.choice(METHOD)],
             neighbours=job.number(NEIGHBOURS) or NEIGHBOURS_BY_DEFAULT,
             snap=snap,
-            progress=job.progress.part(0.1, 0.4),
+            progress=job.progress.part(0.1, 0.2),
         )
-        grid = surface.grid(lattice.spec, progress=job.progress.part(0.4, 0.97))
+        grid = surface.grid(lattice.spec, progress=job.progress.part(0.2, 0.97))
         job.warn(*warnings, *grid.warnings)
         job.info(tr("Points used: {:,}. Skipped: {:,}.").format(grid.points_used, points.skipped))
         return {OUTPUT: write_raster(job, OUTPUT, lattice, grid.values)}

@@ -1,6 +1,6 @@
 """Shepard surfaces: errors on Franke and Nielson's problems and on real data, and speed.
 
-python benchmarks/shepard.py [paper] [holdout] [speed]
+python benchmarks/shepard.py [paper] [holdout] [speed] [sight]
 """
 
 from __future__ import annotations
@@ -13,6 +13,9 @@ from timeit import repeat
 
 import numpy as np
 from checkout import DATA, faultgrid
+from faultgrid.faultgrid_plugin.core.faults.sweep import Walls
+from faultgrid.faultgrid_plugin.core.faults.visibility import Barriers
+from faultgrid.faultgrid_plugin.core.geometry.polylines import segments_of
 from horizons import SIDE, FoldedHorizon
 from paper_problems import CELL_CENTRES, LINE, table, true_surface
 
@@ -74,12 +77,27 @@ def speed() -> None:
         )
 
 
+def sight() -> None:
+    """Print the time of Shepard's angular sweep beside that of gridding's strip tree."""
+    horizon, unit = FoldedHorizon(20), SIDE / 500
+    lines = [np.array(line.coords) / unit for line in horizon.faults]
+    eyes = horizon.sample(10_000)[0] / unit
+    eye = np.repeat(np.arange(len(eyes)), 200)
+    ends = eyes[eye] + np.random.default_rng(0).uniform(-7, 7, (len(eye), 2))
+    start, end = (segments_of(lines) @ (1, 1j)).T
+    sweep, tree = (
+        min(repeat(partial(index.hide, eyes, eye, ends), number=1, repeat=3))
+        for index in (Walls(lines), Barriers(start, end, -9 - 9j, 509 + 509j))
+    )
+    print(f"200 rays an eye: sweep {sweep:.2f} s, tree {tree:.2f} s: {tree / sweep:.1f} times")
+
+
 if __name__ == "__main__":
-    parts = {"paper": paper, "holdout": holdout, "speed": speed}
+    parts = {"paper": paper, "holdout": holdout, "speed": speed, "sight": sight}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:
-        if part == "speed" or DATA.is_dir():
+        if part in ("speed", "sight") or DATA.is_dir():
             parts[part]()
         else:
             print(f"{part}: skipped, as the public data sets are not in ../shared/data")

@@ -16,7 +16,7 @@ from .settings import Settings
 from .surface import Surface
 from .survey import Survey
 
-_SAMPLE = 200_000  # points: enough to give an RMS to three figures
+_SAMPLE = 50_000  # points: enough to give an RMS to about a part in 300
 
 
 def grid_of(

@@ -100,16 +100,13 @@ def automatic_interval(values: np.ndarray) -> float:
 
 def _sink_crests(surface: SidedSurface, level: float, interval: float, slack: float) -> None:
     """Put below a level the nodes that only touch it: a loop round them would have no width."""
-    flat, width = surface.values.ravel(), surface.width
-    node = np.concatenate(
-        [
-            part.start
-            + np.flatnonzero(
-                np.abs((flat[part] - level + interval / 2) % interval - interval / 2) <= slack
-            )
-            for part in chunks(len(flat), BATCH)
-        ]
-    )
+    flat, width, found = surface.values.ravel(), surface.width, []
+    for part in chunks(len(flat), BATCH):
+        steps = (flat[part] - level) / interval
+        found.append(
+            part.start + np.flatnonzero(np.abs(steps - np.rint(steps)) <= slack / interval)
+        )
+    node = np.concatenate(found)
     held = np.zeros(len(node), bool)
     for way, step in enumerate(offsets := STEPS @ (1, width)):
         turn, is_open = (way + 1) % 4, surface.is_open(node, way)

@@ -87,7 +87,10 @@ def shepard_surface(
         _Data(xy, z, origin, unit, method, neighbours),
         FaultNetwork.read(faults, creases),
     )
-    fit = _Fit(data, data.joined(network, None, snap), Progress(progress))
+    fit, report = _Fit(data, data.joined(network, None, snap)), Progress(progress)
+    if snap is not None or len(network.breaks) < 2:  # else wait: a grid may join some ends
+        fit.layer(report)
+    report(1)
     return ShepardSurface(used, skipped, tuple(warnings), fit, network, snap)
 
 
@@ -115,7 +118,7 @@ class _Data:
 class _Fit:
     """The blend of the data among one network's faults."""
 
-    def __init__(self, data: _Data, network: FaultNetwork, progress: Progress) -> None:
+    def __init__(self, data: _Data, network: FaultNetwork) -> None:
         self.data, self.gaps_closed = data, network.gaps_closed
         faults, creases = (
             [(line - data.origin) / data.unit + _NUDGE for line in part.paths]
@@ -128,24 +131,28 @@ class _Fit:
             walls, terms = [], [segment_term(line, data.method, crease=False) for line in faults]
             terms += [segment_term(line, data.method, crease=True) for line in creases]
         self._empty = EmptyBlocks(walls, data.xy)
-        setting = Setting(ShortestPaths(walls, self._empty), terms, data.neighbours)
-        self._layer = Layer.of(data.xy, data.z, setting, progress)
-        self._unfaulted: Layer | None = None  # made on first need
-        progress(1)
+        self._setting = Setting(ShortestPaths(walls, self._empty), terms, data.neighbours)
+        self._layers: dict[bool, Layer] = {}
+
+    def layer(self, progress: Progress, faulted: bool = True) -> Layer:
+        """Return the finest layer, with or without the faults, fitting it on first need."""
+        if faulted not in self._layers:
+            setting = self._setting if faulted else replace(self._setting, paths=ShortestPaths([]))
+            self._layers[faulted] = Layer.of(self.data.xy, self.data.z, setting, progress)
+        return self._layers[faulted]
 
     def __call__(self, xy: np.ndarray, progress: Progress) -> tuple[np.ndarray, int]:
         """Return the values at finite positions, and how many of them no data can reach."""
         points = (xy - self.data.origin) / self.data.unit
         points /= np.maximum(1, np.abs(points).max(axis=1, keepdims=True) / _FARTHEST)
         values, reached = np.empty(len(points)), ~self._empty.hold(points)
-        values[reached], found = self._layer.blend(points[reached], progress.part(0, 0.95))
+        start = 0 if self._layers else 0.3
+        layer = self.layer(progress.part(0, start))
+        values[reached], found = layer.blend(points[reached], progress.part(start, 0.95))
         reached[reached] = found
         if not reached.all():
-            if self._unfaulted is None:
-                setting = replace(self._layer.setting, paths=ShortestPaths([]))
-                wait = progress.part(0.95, 0.95)
-                self._unfaulted = Layer.of(self._layer.xy, self._layer.z, setting, wait)
-            values[~reached] = self._unfaulted.blend(points[~reached], progress.part(0.95, 1))[0]
+            layer = self.layer(progress.part(0.95, 0.95), faulted=False)
+            values[~reached] = layer.blend(points[~reached], progress.part(0.95, 1))[0]
         progress(1)
         return values, int((~reached).sum())
 
@@ -179,7 +186,7 @@ class ShepardSurface:
         report, fit = Progress(progress), self._fit
         network = fit.data.joined(self._network, spec, self._snap)
         if network.gaps_closed > fit.gaps_closed:
-            fit, report = _Fit(fit.data, network, report.part(0, 0.3)), report.part(0.3, 1)
+            fit = _Fit(fit.data, network)
         values = np.empty(spec.shape)
         shut_off = 0
         step = max(1, _NODES_AT_ONCE // spec.columns)
