@@ -26,8 +26,7 @@ from .shared.crs import chosen_crs
 from .shared.frame import Frame, Lattice
 from .shared.job import Job
 from .shared.parameters import CRS, INPUT, OUTPUT
-from .shared.read.rasters import Raster, open_raster
-from .shared.read.resampling import Resampled
+from .shared.read.rasters import Raster, Resampled, open_raster
 from .shared.text import tr
 from .shared.write.rasters import write_industry_grid
 

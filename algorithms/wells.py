@@ -20,8 +20,7 @@ from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.parameters import EXTENT, OUTPUT, PIXEL_SIZE
 from .shared.read.lattice import read_lattice
-from .shared.read.rasters import open_raster
-from .shared.read.resampling import Resampled
+from .shared.read.rasters import Resampled, open_raster
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
 from .shared.text import tr
@@ -264,7 +263,7 @@ def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
 
 
 def _slice(
-    volume: WellVolume, logs: WellLogs, lattice: Lattice, depths: Any, progress: Progress
+    volume: WellVolume, logs: WellLogs, lattice: Lattice, depths: np.ndarray, progress: Progress
 ) -> np.ndarray:
     """Return the values at the pixels, at one depth or at a depth for each."""
     spec = lattice.spec

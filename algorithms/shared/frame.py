@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from shapely.affinity import affine_transform, translate
+from shapely.geometry.base import BaseGeometry
 
 from ...faultgrid_plugin.core.geometry.shapes import remapped
 from ...faultgrid_plugin.core.raster import GridSpec
@@ -54,7 +55,10 @@ class Frame:
 
     @classmethod
     def around(
-        cls, crs: QgsCoordinateReferenceSystem, bounds: Sequence[float], east: Any = (1, 0)
+        cls,
+        crs: QgsCoordinateReferenceSystem,
+        bounds: Sequence[float],
+        east: Sequence[float] = (1, 0),
     ) -> Frame:
         """Return the frame that is true to shape amid `bounds`, with its x axis along `east`."""
         scale = 1.0
@@ -80,13 +84,13 @@ class Frame:
         """Undo `to_plane`."""
         return xy if self._is_identity else np.asarray(xy) @ np.linalg.inv(self._matrix).T
 
-    def shapes_to_plane(self, shapes: Sequence[Any]) -> list[Any]:
+    def shapes_to_plane(self, shapes: Sequence[BaseGeometry]) -> list[BaseGeometry]:
         """Map shapely geometries into the plane, keeping their Z, and beside the data."""
         if (middle := self.middle) is not None:
             shapes = [self._beside_data(shape, middle) for shape in shapes]
         return self._moved(shapes, self._matrix)
 
-    def shapes_to_map(self, shapes: Sequence[Any]) -> list[Any]:
+    def shapes_to_map(self, shapes: Sequence[BaseGeometry]) -> list[BaseGeometry]:
         """Undo `shapes_to_plane`."""
         return self._moved(shapes, np.linalg.inv(self._matrix))
 
@@ -113,7 +117,7 @@ class Frame:
             return translate(shape, float(turns_to(sum(shape.bounds[::2]) / 2, middle)))
         return remapped(shape, lambda path: np.c_[path_near(path[:, 0], middle), path[:, 1:]])
 
-    def _moved(self, shapes: Sequence[Any], matrix: np.ndarray) -> list[Any]:
+    def _moved(self, shapes: Sequence[BaseGeometry], matrix: np.ndarray) -> list[BaseGeometry]:
         if self._is_identity:
             return list(shapes)
         (a, b), (d, e) = matrix

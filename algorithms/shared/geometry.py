@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCurve, QgsCurvePolygon, QgsGeometry, QgsGeometryCollection, QgsPoint
 from shapely.geometry import GeometryCollection, LineString, MultiLineString, MultiPolygon, Polygon
+from shapely.geometry.base import BaseGeometry
 
 # Little-endian WKB points by length in bytes: their type codes, and which of those have a Z.
 _POINT_CODES = {21: (1,), 29: (1001, 0x80000001, 2001), 37: (3001,)}
@@ -21,11 +22,11 @@ class Geometries:
 
     points: np.ndarray
     point_rows: np.ndarray
-    shapes: list[Any]
+    shapes: list[BaseGeometry]
     shape_rows: np.ndarray
 
     @classmethod
-    def of_shapes(cls, shapes: Sequence[Any]) -> Geometries:
+    def of_shapes(cls, shapes: Sequence[BaseGeometry]) -> Geometries:
         """Return one shape a row."""
         return cls(np.empty((0, 3)), np.empty(0, int), list(shapes), np.arange(len(shapes)))
 
@@ -103,7 +104,7 @@ def decode(wkbs: Sequence[bytes], first_row: int) -> Geometries:
     return Geometries(points[placed], rows[placed], shapes, np.array(shape_rows, int) + first_row)
 
 
-def as_qgis(shape: Any) -> QgsGeometry:
+def as_qgis(shape: BaseGeometry) -> QgsGeometry:
     """Return a shapely shape as a QGIS geometry."""
     geometry = QgsGeometry()
     geometry.fromWkb(shape.wkb)

@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 TINY = 1e-300  # added to what may be zero, before dividing by it or taking its logarithm
+SMALL = 1e-100  # the same, where the result will be squared
 PRECISION = 1e-13  # a share of a number that is lost in a few hundred operations on it
 SINGLE = 2e-7  # and the share that is lost in a Float32 raster
 ROUNDING = 1e-9  # a share of a length or range below which a difference means nothing
 SINGULAR = 1e-10  # of a matrix's largest eigenvalue or singular value: one below it is nothing
+MAD_TO_SIGMA = 1.4826  # the standard deviation of normal errors over their median size
 BATCH = 100_000  # points or nodes at a time: quick to cancel, and within the processor's cache
 TABLE_SIZE = 500_000  # entries in one dense table: 4 MB, so that it stays in cache
 
@@ -52,7 +54,7 @@ def rounding_of(values: np.ndarray) -> float:
     return float(np.fmax.reduce(np.abs(sample), initial=0)) * (SINGLE if single else PRECISION)
 
 
-def value_range(values: np.ndarray) -> tuple[float, float]:
+def relief(values: np.ndarray) -> tuple[float, float]:
     """Return the least and greatest value, or zeros where they differ only by rounding."""
     low, high = (float(pick.reduce(values, axis=None)) for pick in (np.fmin, np.fmax))
     return (low, high) if high - low > rounding_of(values) else (0.0, 0.0)

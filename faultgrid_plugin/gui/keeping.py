@@ -13,8 +13,7 @@ from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProviderRegistry
 
 from ...algorithms.shared.write.destinations import source_parts
 from ...algorithms.shared.write.staging import cannot_write, is_database
-from ..formats.atomic import replacing
-from ..formats.destinations import sidecars
+from ..formats.destinations import replacing, sidecars
 
 
 def file_of(layer: Any) -> Path:

@@ -16,11 +16,10 @@ from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 from . import store
 from .advisor import Advisor
-from .command import command_for
 from .form import Form
 from .map_run import MapRun, chosen_folder, stem_of
 from .preview import Preview
-from .recipe import FOLDER, steps_for
+from .recipe import FOLDER, command_for, steps_for
 from .results import release
 from .runner import Runner
 from .status import Status

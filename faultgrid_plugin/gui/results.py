@@ -11,8 +11,8 @@ from qgis.core import QgsMapLayerStyle, QgsProject, QgsRasterLayer, QgsVectorLay
 
 from ...algorithms.shared import styling
 from ...algorithms.shared.text import tr
-from ...faultgrid_plugin.formats.atomic import replacing
 from ..core.errors import FaultGridError
+from ..formats.destinations import replacing
 from .keeping import file_of, point_at, unused_path
 from .recipe import Product
 

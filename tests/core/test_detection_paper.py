@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from checkout import faultgrid
 from discontinuous import CASES, distances, line_error
-from faultgrid.faultgrid_plugin.core.detection import allasia, curves, ordering
+from faultgrid.faultgrid_plugin.core.detection import allasia, curves
 from faultgrid.faultgrid_plugin.core.progress import Progress
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
@@ -52,7 +52,7 @@ def test_a_barycentre_lies_midway_between_the_low_and_the_high_points():
 def test_the_walk_starts_at_the_edge_and_goes_to_the_nearest():
     chain = np.c_[np.linspace(0.01, 0.8, 30), np.full(30, 0.5)]
     shuffled = np.random.default_rng(1).permutation(chain)
-    assert np.array_equal(ordering.walk(shuffled, XY, Progress()), chain)
+    assert np.array_equal(curves.walk(shuffled, XY, Progress()), chain)
 
 
 def test_refinement_takes_triangles_barycentres_and_holds_the_ends():

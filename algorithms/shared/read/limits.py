@@ -16,15 +16,14 @@ from ..geometry import overlap
 from ..job import Job
 from ..parameters import LOWER, UPPER
 from ..text import tr
-from ..write.geotiff import Encoding
-from .rasters import open_raster
-from .resampling import Resampled
+from ..write.rasters import Encoding
+from .rasters import Resampled, open_raster
 
 
 class _Varying:
     """The tightest of some rasters and numbers, by window; NaN where none applies."""
 
-    def __init__(self, rasters: list[Resampled], number: float | None, tightest: Any) -> None:
+    def __init__(self, rasters: list[Resampled], number: float | None, tightest: np.ufunc) -> None:
         self.shape = rasters[0].shape
         self._rasters = rasters
         self._number = np.nan if number is None else number
@@ -35,7 +34,7 @@ class _Varying:
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class GivenLimits:
     """Each is None, a number, or an object that is sliced like an array of the output's shape."""
 
     lower: Any = None
@@ -61,12 +60,12 @@ class Limits:
         return encoding if exact else replace(encoding, double=True)
 
 
-def read_limits(job: Job, lattice: Lattice) -> Limits:
+def read_limits(job: Job, lattice: Lattice) -> GivenLimits:
     """Read the parameters of `parameters.limits`."""
-    return Limits(_limit(job, LOWER, lattice, np.fmax), _limit(job, UPPER, lattice, np.fmin))
+    return GivenLimits(_limit(job, LOWER, lattice, np.fmax), _limit(job, UPPER, lattice, np.fmin))
 
 
-def _limit(job: Job, name: str, lattice: Lattice, tightest: Any) -> Any:
+def _limit(job: Job, name: str, lattice: Lattice, tightest: np.ufunc) -> Any:
     is_raster = _names_raster(job, job.value(name))
     number = None if is_raster else job.number(name)
     names = [each for each in [f"{name}_RASTER"] + [name] * is_raster if job.given(each)]

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
+from ....faultgrid_plugin.core.contours import contour_paths
 from ....faultgrid_plugin.core.errors import FaultGridError
-from ....faultgrid_plugin.core.geometry.shapes import heights_of, paths_of, single_parts
+from ....faultgrid_plugin.core.geometry.shapes import heights_of
 from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
 from ....faultgrid_plugin.formats.tables import columns
@@ -42,13 +43,13 @@ class Points:
 
     xy: np.ndarray
     z: np.ndarray
-    contours: list[tuple[Any, float | None]]
     frame: Frame
     table: Tabular
     rows: np.ndarray
     heights: np.ndarray
-    field: str | None
-    skipped: int
+    field: str | None = None
+    skipped: int = 0
+    contours: Sequence[tuple[BaseGeometry, float | None]] = ()
     contour_rows: Sequence[int] = ()
     mixing: str | None = None
 
@@ -64,7 +65,7 @@ class Points:
         """Return the points, then the contours' vertices, as (n, 2) positions and n values."""
         if not self.contours:
             return self.xy, self.z
-        xyz = np.concatenate([np.c_[self.xy, self.z], *map(_vertices, self.contours)])
+        xyz = np.concatenate([np.c_[self.xy, self.z], *contour_paths(self.contours)[0]])
         return xyz[:, :2], xyz[:, 2]
 
     def only(self, keep: np.ndarray) -> Points:
@@ -135,7 +136,7 @@ def _from_columns(
     )
     z = steps.read_values(table, field, places.rows, wanted.null, job)[places.rows]
     heights, frame = np.broadcast_to(np.nan, z.shape), Frame(source.crs)
-    points = Points(places.xy, z, [], frame, table, places.rows, heights, field, places.skipped)
+    points = Points(places.xy, z, frame, table, places.rows, heights, field, skipped=places.skipped)
     return points.only(np.isfinite(z)), [*places.fields, field], places.in_degrees
 
 
@@ -156,7 +157,7 @@ def _from_geometries(
     heights = blanked(found.points[:, 2].copy(), null)
     lines = [blanked(heights_of(shape), null) for shape in found.shapes]
     field = field or _default_field(job, table, found)
-    contours: list[tuple[Any, float | None]]
+    contours: list[tuple[BaseGeometry, float | None]]
     if field is None:
         job.info(tr("The values are the geometry's Z."))
         z, has_z = heights, np.array([len(z) and np.isfinite(z).all() for z in lines], bool)
@@ -177,10 +178,8 @@ def _from_geometries(
     keep, skipped = np.isfinite(z), int((lacking | ~placed)[rows].sum())
     xy, own = found.points[keep, :2], found.point_rows[keep]
     frame, of_lines = Frame(source.crs), found.shape_rows[has_z].tolist()
-    points = Points(
-        xy, z[keep], contours, frame, table, own, heights[keep], field, skipped, of_lines
-    )
-    return points, used
+    points = Points(xy, z[keep], frame, table, own, heights[keep], field, skipped=skipped)
+    return replace(points, contours=contours, contour_rows=of_lines), used
 
 
 def _default_field(job: Job, table: Tabular, found: Geometries) -> str | None:
@@ -212,15 +211,6 @@ def _report(job: Job, table: Tabular, rows: np.ndarray, bad: np.ndarray, cause: 
     if len(found := rows[bad[rows]]):
         cause = cause.format(len(found), len(rows), table.row_number(found[0]))
         job.warn(f"{cause} {tr('Those rows were skipped.')}")
-
-
-def _vertices(contour: tuple[Any, float | None]) -> np.ndarray:
-    shape, level = contour
-    paths = [path for part in single_parts(shape) for path in paths_of(part, "contours")]
-    xyz = [
-        path if level is None else np.c_[path[:, :2], np.full(len(path), level)] for path in paths
-    ]
-    return np.concatenate([np.empty((0, 3)), *xyz])
 
 
 def _in_plane(job: Job, source: Source, points: Points, in_degrees: bool) -> Points:
@@ -260,7 +250,7 @@ def _as_one_surface(job: Job, points: Points, used: list[str]) -> Points:
     else:
         settle_sense(job, table.depths, tr("the file's header"))
     # A line is known by its first vertex.
-    firsts = np.reshape([_vertices(contour)[0] for contour in points.contours], (-1, 3))
+    firsts = np.reshape([contour_paths([line])[0][0][0] for line in points.contours], (-1, 3))
     rows = np.r_[points.rows, np.array(points.contour_rows, int)]
     xy, z = np.r_[points.xy, firsts[:, :2]], np.r_[points.z, firsts[:, 2]]
     column = mixing_column(table, rows, xy, z, used)

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsCsException
+from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.geometry.shapes import Outlines, as_areas
 from ....faultgrid_plugin.formats.lines.files import with_known_z
+from ....faultgrid_plugin.formats.tables.table import Tabular
 from ..frame import Frame
 from ..geometry import as_qgis, as_shapely, overlap
 from ..job import Job
 from ..parameters import NULL_VALUE
 from ..text import tr
+from .layers import LayerTable
 from .sources import open_source
 
 
 @dataclass(frozen=True, eq=False)
-class Shapes:
+class ShapeLayer:
     """Shapely lines and polygons in the plane, one a feature, and their `rows` in `table`."""
 
-    shapes: list[Any]
+    shapes: list[BaseGeometry]
     rows: np.ndarray
-    table: Any = None
+    table: Tabular
 
     def numbers(self, field: str) -> np.ndarray:
         """Return a field's value for each shape, with NaN for none."""
@@ -36,15 +38,15 @@ class Shapes:
         return self.table.text(field, self.rows) if self.shapes else []
 
 
-def read_shapes(job: Job, name: str, frame: Frame) -> Shapes:
+def read_shapes(job: Job, name: str, frame: Frame) -> ShapeLayer:
     """Read an optional line or polygon input. One with no CRS shares the frame's."""
     if not job.given(name):
-        return Shapes([], np.empty(0, int))
+        return ShapeLayer([], np.empty(0, int), LayerTable([], []))
     source = open_source(job, name)
     found, total = source.geometries, len(source.table)
     if not total:
         job.warn(tr("{} is empty: it has no features, so it has no effect.").format(name))
-        return Shapes([], np.empty(0, int), source.table)
+        return ShapeLayer([], np.empty(0, int), source.table)
     if found is None or (len(found.points) and not found.shapes):
         raise FaultGridError(
             tr(
@@ -65,7 +67,7 @@ def read_shapes(job: Job, name: str, frame: Frame) -> Shapes:
     shapes = frame.shapes_to_plane(shapes)
     if shapes and frame.bounds and not any(overlap(s.bounds, frame.bounds) for s in shapes):
         job.warn(tr("Nothing in {} lies among the data. Check the CRS of both.").format(name))
-    return Shapes(shapes, found.shape_rows, source.table)
+    return ShapeLayer(shapes, found.shape_rows, source.table)
 
 
 def read_polygons(job: Job, name: str, frame: Frame) -> Outlines:
@@ -82,7 +84,7 @@ def read_polygons(job: Job, name: str, frame: Frame) -> Outlines:
     return areas
 
 
-def _transformed(shape: Any, transform: QgsCoordinateTransform, name: str) -> Any:
+def _transformed(shape: BaseGeometry, transform: QgsCoordinateTransform, name: str) -> BaseGeometry:
     geometry = as_qgis(shape)
     try:
         geometry.transform(transform)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.progress import Progress
@@ -41,7 +42,7 @@ class WellLogs:
     frame: Frame
     skipped: int
 
-    def positions(self, xy: np.ndarray, depths: Any) -> np.ndarray:
+    def positions(self, xy: np.ndarray, depths: ArrayLike) -> np.ndarray:
         """Return (..., 3) positions for the core. Degrees become metres, to compare with depths."""
         unit = _METRES_PER_DEGREE if self.frame.crs.isGeographic() else 1
         return np.concatenate([xy * unit, np.broadcast_to(depths, xy.shape[:-1])[..., None]], -1)

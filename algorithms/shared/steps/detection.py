@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber, QgsRasterLayer
+from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.detection.curves import CURVES
 from ....faultgrid_plugin.core.detection.detect import METHODS, detect_faults
@@ -167,7 +168,9 @@ def read_data(job: Job, progress: Progress) -> Points:
     return read_points(job, progress)
 
 
-def find_faults(job: Job, points: Points, known: list[Any], progress: Progress) -> Detection:
+def find_faults(
+    job: Job, points: Points, known: list[BaseGeometry], progress: Progress
+) -> Detection:
     """Detect by `method_parameters`, leaving out the `known` faults, and log the outcome."""
     setters = [name for name in (SIGMA0, STEP, EPSILON) if job.given(name)]
     if len(setters) > 1:
@@ -280,4 +283,4 @@ def _read_pixels(job: Job, name: str, progress: Progress) -> Points:
     job.work_in(frame)
     xy = frame.to_plane(lattice.frame.to_map(spec.to_map(stride * np.c_[column, row])))
     heights = np.broadcast_to(np.nan, z.shape)
-    return Points(xy, z, [], frame, LayerTable([], []), np.arange(len(z)), heights, None, 0)
+    return Points(xy, z, frame, LayerTable([], []), np.arange(len(z)), heights)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.gridding.points import grid_points
@@ -18,11 +19,11 @@ from ..frame import Lattice
 from ..job import Job
 from ..parameters import CREASES, FAULT_BUFFER, FAULTS, NULL_VALUE, TOLERANCE
 from ..read.lattice import read_lattice
-from ..read.limits import Limits, read_limits
+from ..read.limits import GivenLimits, read_limits
 from ..read.points import Points, read_points
 from ..read.shapes import read_polygons, read_shapes
 from ..text import tr
-from ..write.geotiff import Encoding
+from ..write.rasters import Encoding
 from .solving import solve_and_write
 
 R1 = "R1"
@@ -190,12 +191,12 @@ class GridInputs:
 
     points: Points
     lattice: Lattice
-    faults: list[Any]
+    faults: list[BaseGeometry]
     throws: list[float] | None
-    limits: Limits
+    limits: GivenLimits
     settings: dict[str, Any]
 
-    def with_faults(self, more: Sequence[Any]) -> GridInputs:
+    def with_faults(self, more: Sequence[BaseGeometry]) -> GridInputs:
         """Return the same with more faults, of unknown throw."""
         throws = self.throws and self.throws + [np.nan] * len(more)
         return replace(self, faults=[*self.faults, *more], throws=throws)

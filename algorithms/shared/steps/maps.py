@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from ....faultgrid_plugin.formats.tables.table import Tabular
 from .. import parameters as declare
 from ..frame import Frame
 from ..job import Job
-from ..read.shapes import Shapes, read_shapes
+from ..read.shapes import ShapeLayer, read_shapes
 from ..text import tr
 from .gridding import SNAP_DISTANCE
 
@@ -48,12 +49,12 @@ def surface_options() -> list[Any]:
     ]
 
 
-def read_fault_layers(job: Job, frame: Frame) -> list[Shapes]:
+def read_fault_layers(job: Job, frame: Frame) -> list[ShapeLayer]:
     """Read FAULTS and MORE_FAULTS."""
     return [read_shapes(job, name, frame) for name in (declare.FAULTS, MORE_FAULTS)]
 
 
-def naming_field(table: Any) -> str | None:
+def naming_field(table: Tabular | None) -> str | None:
     """Return the field that names a table's wells or faults, if one seems to."""
     names = [] if table is None else table.names
     return next(filter(_NAMING.search, names), None)

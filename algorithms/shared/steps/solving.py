@@ -17,8 +17,7 @@ from ..frame import Lattice
 from ..job import Job
 from ..parameters import OUTPUT
 from ..text import tr
-from ..write.geotiff import BLOCK, Encoding
-from ..write.rasters import write_tiles
+from ..write.rasters import BLOCK, Encoding, write_tiles
 
 ITERATIONS = "ITERATIONS"
 CONVERGED = "CONVERGED"

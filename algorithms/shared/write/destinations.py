@@ -33,10 +33,9 @@ from ..parameters import INPUT, LOWER, UPPER
 from ..text import tr
 from . import geopackage
 from .earlier import Replaces, obstacle
-from .layer_files import driver_name
 from .rasters import check_raster_destination
 from .staging import check_writable
-from .vectors import file_and_table
+from .vectors import driver_name, file_and_table
 
 _READING = ("source", "raster", "file", "extent")
 _SUBDATASET = re.compile(r'[A-Z]\w+:(?:"(.+)"|(.+)):([^:]+)')  # GPKG:path:table

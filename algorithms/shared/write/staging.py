@@ -9,8 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ....faultgrid_plugin.core.errors import FaultGridError
-from ....faultgrid_plugin.formats.atomic import replacing
-from ....faultgrid_plugin.formats.destinations import sidecars
+from ....faultgrid_plugin.formats.destinations import replacing, sidecars
 from ..text import tr
 
 

@@ -1,1 +1,1 @@
-"""Finding faults in scattered data: unaided, or as Allasia et al. (2010) describe."""
+"""Finding faults. `benchmarks/detection.py` is the check on any change to a threshold here."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,11 @@ _ROUNDS = 4
 # Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
 # first rectangles' side as a share of the area's, and the low end of their range for ε.
 _PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 32
+_MOST_BUDGET, _MOST_SEED = 1_000_000, 2**53  # a float holds seeds up to this exactly
+_LEAST_SURVEY, _LEAST_ROUND = 100, 0.02  # points, and the share of the budget worth another round
+_ANYWHERE, _ON_LINES = 5000, 2000  # the fewest candidates of each kind
+_PAST_TIP, _SWING, _SHAKE = 1.5, 0.12, 0.3  # spacings: how far candidates stray from their place
+_PHASE = 0.7  # radians from one candidate to the next: they change sides every four or five
 
 
 def next_samples(
@@ -44,13 +49,13 @@ def next_samples(
     points or constant values give none.
     """
     report = Progress(progress)
-    count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, 2**53)
+    count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, _MOST_SEED)
     found = detect_faults(xy, z, sigma0, progress=report.part(0, 0.7))
     return plan_samples(found, count, seed, progress=report.part(0.7, 1))[0]
 
 
 def detect_adaptively(
-    f: Callable[[np.ndarray], Any],
+    f: Callable[[np.ndarray], ArrayLike],
     bounds: Sequence[float],
     budget: int = 5000,
     seed: int = 0,
@@ -73,12 +78,10 @@ def detect_adaptively(
     GridSpec.from_bounds(low[0], low[1], high[0], high[1], 1)  # refuses bounds with no area
     if not callable(f):
         raise FaultGridError("f must be a function that maps (n, 2) positions to n values.")
-    budget = as_count(budget, "budget", LEAST_POINTS, 1_000_000)
-    seed = as_count(seed, "seed", 0, 2**53)
+    budget = as_count(budget, "budget", LEAST_POINTS, _MOST_BUDGET)
+    seed = as_count(seed, "seed", 0, _MOST_SEED)
     paper = as_choice(method, "method", METHODS) == "allasia"
-    detect_faults(
-        [], [], sigma0, method, curve, epsilon=epsilon
-    )  # checks them before f is paid for
+    detect_faults([], [], sigma0, method, curve, epsilon=epsilon)  # checks before f is paid for
     if paper and sigma0 is None and epsilon is None:
         epsilon = _PAPER_EPSILON
     rng, report = np.random.default_rng(seed), Progress(progress)
@@ -86,7 +89,9 @@ def detect_adaptively(
     if paper:
         new = rng.uniform(low, high, (min(_PAPER_FIRST, budget), 2))
     else:
-        new = _even_survey(low, high, max(int(_FIRST_SHARE * budget), min(budget, 100)), rng)
+        new = _even_survey(
+            low, high, max(int(_FIRST_SHARE * budget), min(budget, _LEAST_SURVEY)), rng
+        )
     each = min(-((len(new) - budget) // _ROUNDS), MAX_COUNT)
     xy, z, side = np.empty((0, 2)), np.empty(0), _PAPER_SIDE * (high - low)
     while len(new):
@@ -101,7 +106,7 @@ def detect_adaptively(
         else:
             new = plan_samples(found, min(each, budget - len(z)), seed, progress=part.part(1, 1))[0]
         new = new[((new >= low) & (new <= high)).all(axis=1)]
-        if len(new) < min(0.02 * budget, each):
+        if len(new) < min(_LEAST_ROUND * budget, each):
             break
     report(1)
     return found
@@ -127,7 +132,7 @@ def plan_samples(
     suspects = suspects + rng.normal(0, 0.5, suspects.shape) * _spacing(tree, suspects)[:, None]
     corners = rim.points[rim.simplices]
     areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    chosen = rng.choice(len(areas), 4 * count + 5000, p=areas / areas.sum())
+    chosen = rng.choice(len(areas), 4 * count + _ANYWHERE, p=areas / areas.sum())
     anywhere = np.einsum("nk,nkd->nd", rng.dirichlet([1, 1, 1], len(chosen)), corners[chosen])
     places = np.concatenate([lines, suspects, anywhere])
     kind = np.repeat([0, 1, 2], [len(lines), len(suspects), len(anywhere)])
@@ -157,13 +162,13 @@ def _near_lines(
     for path in paths:
         if not is_closed(path):
             ends = path[[0, -1]]
-            ends = ends + unit(ends - path[[1, -2]]) * 1.5 * _spacing(tree, ends)[:, None]
+            ends = ends + unit(ends - path[[1, -2]]) * _PAST_TIP * _spacing(tree, ends)[:, None]
             path = np.concatenate([ends[:1], path, ends[1:]])
         length = run_of(path)[-1]
-        places = at(path, np.linspace(0, length, int((6 * count + 2000) * length / total) + 3))
+        places = at(path, np.linspace(0, length, int((6 * count + _ON_LINES) * length / total) + 3))
         # Samples on both sides close in on a fault faster than samples on the line itself.
-        swing = np.sin(np.arange(len(places)) * 0.7 + rng.uniform(0, 2 * np.pi))
-        found.append(places + normals(places) * (0.12 * swing * _spacing(tree, places))[:, None])
+        swing = np.sin(np.arange(len(places)) * _PHASE + rng.uniform(0, 2 * np.pi))
+        found.append(places + normals(places) * (_SWING * swing * _spacing(tree, places))[:, None])
     return np.concatenate(found)
 
 
@@ -175,7 +180,7 @@ def _even_survey(
     columns = int(np.clip(np.sqrt(count * size[0] / size[1]), 2, count // 2))
     last = np.array([columns, count // columns]) - 1
     nodes = np.indices(last + 1).reshape(2, -1).T
-    shake = rng.uniform(-0.3, 0.3, nodes.shape) * ((nodes > 0) & (nodes < last))
+    shake = rng.uniform(-_SHAKE, _SHAKE, nodes.shape) * ((nodes > 0) & (nodes < last))
     return np.minimum(low + (nodes + shake) / last * size, high)
 
 

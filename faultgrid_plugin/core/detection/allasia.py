@@ -14,15 +14,15 @@ from ..geometry.thinning import square_means
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
-from .curves import fit_curve
-from .network import connect, without_repeats
-from .ordering import split_branches, walk
+from .curves import fit_curve, split_branches, walk
+from .joining import connect, without_repeats
 from .result import Fault, describe
 from .trace import Trace
 
 NEIGHBOURS = 10  # the paper's n_x
 _BATCH = 50_000  # points between reports of progress
 _LAST_STEP = 12  # the largest t in the paper's examples
+_CLEAR_SHARE = 0.95  # of fault points: where fewer show a clear gap, the threshold is too low
 
 
 def detect_allasia(
@@ -149,6 +149,6 @@ def _choose_threshold(tree: cKDTree, z: np.ndarray, sigma: np.ndarray) -> float:
     clear = barycentres(tree, z, rows)[2] > 0.5
     for step in range(_LAST_STEP, 0, -1):
         flagged = clear[sigma[rows] > threshold_at_step(z, step)]
-        if not len(flagged) or flagged.mean() >= 0.95:
+        if not len(flagged) or flagged.mean() >= _CLEAR_SHARE:
             break
     return threshold_at_step(z, step)

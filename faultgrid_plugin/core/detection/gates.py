@@ -17,8 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import components
 from ..geometry.polylines import norm
-from .jumps import Jumps
-from .mesh import Mesh
+from .jumps import Jumps, Mesh
 
 WEAK = 3.0  # standard errors: a jump that can carry a fault on
 STRONG = 5.0  # and one that marks a fault point
@@ -27,6 +26,8 @@ _CAP = 10.0  # more than this on one edge is no further evidence of a line
 _SPUR = 8.0  # the evidence that a side branch needs: three clear gates
 _BELL = (1.0, 2.0, 3.0, 4.0, 5.0, 4.0, 3.0, 2.0, 1.0)  # weights of the gates either side of one
 _BLOCK = 5  # the fewest whole triangles that make a fault block
+_MARGIN = 0.4  # of the usual gate: how far a first crossing keeps from the gate's ends
+_ADVANCE = 0.7  # of its width: the most of a fault that one gate can be evidence for
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Branch:
         places = start + heading * widths[:, None] / 2
         weight = (widths.min() / widths) ** 2
         total = convolve1d(weight, _BELL, mode="constant")[:, None]
-        margin = 0.4 * np.minimum(widths, (widths.min() * (sum(_BELL) / total[:, 0]) ** 0.5))
+        margin = _MARGIN * np.minimum(widths, (widths.min() * (sum(_BELL) / total[:, 0]) ** 0.5))
         for _ in range(2):
             mean = convolve1d(places * weight[:, None], _BELL, axis=0, mode="constant") / total
             reach = np.clip(((mean - start) * heading).sum(axis=1), margin, widths - margin)
@@ -81,7 +82,7 @@ class Branch:
         if len(self.edges) < 2:
             return 0.0
         advance = norm(np.diff(self.crossings(xy), axis=0))
-        share = np.minimum(np.append(advance, advance[-1]) / self.widths(xy), 0.7)
+        share = np.minimum(np.append(advance, advance[-1]) / self.widths(xy), _ADVANCE)
         return float(share @ (np.minimum(self.score, _CAP) - WEAK))
 
 

@@ -1,4 +1,4 @@
-"""Fewer points to triangulate: those near something sharp, and means over coarser cells."""
+"""Fewer points to triangulate: those near something sharp."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import percentile_filter
 from scipy.spatial import cKDTree
 
+from ..arrays import ROUNDING, SMALL
 from ..progress import Progress
 
 _ALL = 30_000  # up to this many points, screening saves less than a second
@@ -18,6 +19,13 @@ _AROUND = 40  # neighbours kept round each suspect: 3.5 spacings, the reach of t
 _BACKGROUND = 4000  # quiet points kept, so that the mesh still covers the whole area
 _MOST = 10_000  # suspect windows kept: about 400,000 points, which bounds time and memory
 _BATCH = 4096  # windows fitted at once, to stay in the processor's cache
+_DECILE, _NEARBY = 10, 101  # the percentile that is usual, of this many windows along the curve
+_BOWL = 0.15  # on a smooth surface, a quadratic misses less than this share of what it curves
+_WORST, _THINNEST = 5, 8  # suspect points a window, and the least step between quiet ones kept
+# The quietest windows hold no fault. Noise spreads these quantiles of their log misfits over 0.22,
+# and the limit is raised to a power, up to the last number, where they spread further.
+_QUIET, _NOISE_SPREAD, _ROUGHEST = (0.005, 0.1), 0.25, 2.5
+_TURN = (0.848, 0.53), (-0.53, 0.848)  # 32°: no straight fault in a lattice then follows a window
 
 
 class Screened(NamedTuple):
@@ -45,9 +53,8 @@ def screen(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> S
     misses, bowl = _misses(xy, z, windows, progress.part(0.3, 0.7))
     residual[order[windows]] = np.abs(misses)
     misfit = misses.std(axis=1)
-    usual = np.maximum(percentile_filter(misfit, 10, 101, mode="reflect"), floor / 2)
-    # On a smooth surface what a quadratic misses is small beside the curvature that it fits.
-    limit = np.maximum(_hot_ratio(misfit, usual) * usual, 0.15 * bowl)
+    usual = np.maximum(percentile_filter(misfit, _DECILE, _NEARBY, mode="reflect"), floor / 2)
+    limit = np.maximum(_hot_ratio(misfit, usual) * usual, _BOWL * bowl)
     hot = np.flatnonzero(misfit > limit)
     # A window that is quiet without its worst point holds an outlier, or only grazes a fault.
     ranked = np.take_along_axis(windows[hot], np.abs(misses[hot]).argsort(axis=1), axis=1)
@@ -58,16 +65,17 @@ def screen(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> S
     if len(ranked):
         tree = cKDTree(xy, 64, compact_nodes=False, balanced_tree=False)
         progress(0.9)
-        keep[tree.query(xy[ranked[:, -5:].ravel()], _AROUND)[1]] = True
-    rows = np.union1d(np.flatnonzero(keep), np.arange(0, len(z), max(len(z) // _BACKGROUND, 8)))
+        keep[tree.query(xy[ranked[:, -_WORST:].ravel()], _AROUND)[1]] = True
+    rows = np.union1d(
+        np.flatnonzero(keep), np.arange(0, len(z), max(len(z) // _BACKGROUND, _THINNEST))
+    )
     return Screened(order[rows], keep[rows], residual, crowded)
 
 
 def _hot_ratio(misfit: np.ndarray, usual: np.ndarray) -> float:
     """Return `_HOT`, or more for ground whose roughness varies more than noise does."""
-    # Judged by the quietest windows, which hold no fault. Noise spreads these over 0.22.
-    low, high = np.quantile(np.log(np.maximum(misfit / usual, 0.1)), [0.005, 0.1])
-    return float(_HOT ** np.clip((high - low) / 0.25, 1, 2.5))
+    low, high = np.quantile(np.log(np.maximum(misfit / usual, 0.1)), _QUIET)
+    return float(_HOT ** np.clip((high - low) / _NOISE_SPREAD, 1, _ROUGHEST))
 
 
 def _misses(
@@ -80,10 +88,10 @@ def _misses(
         batch = slice(start, start + _BATCH)
         x, y, rest = (v[windows[batch]] for v in (*xy.T, z))
         x, y, rest = (v - v.mean(axis=1, keepdims=True) for v in (x, y, rest))
-        size = np.sqrt((x * x + y * y).mean(axis=1, keepdims=True)) + 1e-100
+        size = np.sqrt((x * x + y * y).mean(axis=1, keepdims=True)) + SMALL
         x, y = x / size, y / size
         terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
-        normal = terms @ terms.swapaxes(1, 2) + 1e-9 * np.eye(6)
+        normal = terms @ terms.swapaxes(1, 2) + ROUNDING * np.eye(6)
         fit = np.linalg.solve(normal, terms @ rest[..., None]).swapaxes(1, 2)
         misses[batch] = rest - (fit @ terms)[:, 0]
         curved = (fit[..., 3:] @ terms[:, 3:])[:, 0]
@@ -94,8 +102,7 @@ def _misses(
 
 def _hilbert_index(xy: np.ndarray) -> np.ndarray:
     """Return each point's place along a Hilbert curve of 2**24 cells a side."""
-    # Turned by an odd angle, so that no straight fault in a lattice follows the windows' borders.
-    turned = [xy @ axis for axis in ((0.848, 0.53), (-0.53, 0.848))]
+    turned = [xy @ axis for axis in _TURN]
     scale = (2**24 - 1) / max(np.ptp(axis) for axis in turned)
     x, y = (((axis - axis.min()) * scale).astype(np.int32) for axis in turned)
     digits, states = _hilbert_table()

@@ -18,6 +18,11 @@ _GAP = 8.0  # gate widths: the longest stretch without gates that a fault is car
 _CREASE = 0.7  # of the flexure: the jump that a crease can show
 _PINCHED = 5  # gates: two widths
 _BEND = np.radians(40)  # the sharpest turn at which a fault is taken to carry on
+_TURNED, _END, _LAST = 16, 12, 5  # gates: that can show a turn, an end's heading, and its throw
+_HEADING = 6  # gate widths over which an end's heading is taken
+_VOID, _CLEAN = 4, 1.5  # times the upper quartile of widths, and times `SHARP`
+_FLIPPED, _MISMATCH_COST, _GAP_COST = 0.99, 0.3, 0.1  # of two ends' throws; radians for each unit
+_WORST_JOIN = 1.5 * _BEND  # the cost above which ends are paired only if a fork needs it
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +117,7 @@ def _cut_at_pinches(branches: list[Branch], xy: np.ndarray, forks: set[int]) -> 
 
 def _turns(branch: Branch, xy: np.ndarray) -> list[tuple[int, np.ndarray, float]]:
     """Return the gate, place and gate width wherever a clean step turns by over 60 degrees."""
-    if len(branch.edges) < 16 or np.median(branch.score) < SHARP:
+    if len(branch.edges) < _TURNED or np.median(branch.score) < SHARP:
         return []
     path, width = branch.crossings(xy), float(np.median(branch.widths(xy)))
     run = run_of(path)
@@ -137,12 +142,12 @@ def _reach(branch: Branch, xy: np.ndarray) -> float:
 def _trimmed(branch: Branch, xy: np.ndarray, flexure: np.ndarray) -> Branch:
     """Cut a free end back past gates that span a void, or that no longer throw the same way."""
     widths, count = branch.widths(xy), len(branch.edges)
-    usual = np.flatnonzero(widths < 4 * np.quantile(widths, 0.75))
+    usual = np.flatnonzero(widths < _VOID * np.quantile(widths, 0.75))
     if usual[-1] < count - 1:
         return branch.part(slice(usual[-1] + 1), branch.start, -1)
     enough = (WEAK + STRONG) / 2
     score = branch.score
-    if np.quantile(score, 0.75) > 1.5 * SHARP:
+    if np.quantile(score, 0.75) > _CLEAN * SHARP:
         # A clean step often dies into a crease, which would carry the line on.
         score = score * np.maximum(1 - _CREASE * flexure[branch.edges] / np.abs(branch.throw), 0)
     clear = np.flatnonzero(score > 2 * enough)
@@ -160,21 +165,21 @@ def _pair(
     ends, headings, widths, throws = [], [], [], []
     for arm in arms:
         back = arm.crossings(xy)[::-1]
-        width = float(np.median(arm.widths(xy)[-12:]))
-        stretch = at(back, np.linspace(0, min(6 * width, run_of(back)[-1]), 12))
-        near, far = stretch[:6].mean(axis=0), stretch[6:].mean(axis=0)
+        width = float(np.median(arm.widths(xy)[-_END:]))
+        stretch = at(back, np.linspace(0, min(_HEADING * width, run_of(back)[-1]), _END))
+        near, far = stretch.reshape(2, -1, 2).mean(axis=1)
         across = xy[arm.right[-1]] - xy[arm.left[-1]]
         heading = unit(near - far if len(back) > 2 else np.array([-across[1], across[0]]))
         ends.append((back[0], near))
         headings.append(heading)
         widths.append(width)
-        throws.append(float(np.median(arm.throw[-5:])))
+        throws.append(float(np.median(arm.throw[-_LAST:])))
     places, anchors = np.array(ends).transpose(1, 0, 2)
     options = []
     for a, close in enumerate(cKDTree(places).query_ball_point(places, _GAP * np.array(widths))):
         for b in close:
             nodes = arms[a].end, arms[b].end
-            if a == b or min(nodes) < 0 or (a ^ 1 == b and len(arms[a].edges) < 12):
+            if a == b or min(nodes) < 0 or (a ^ 1 == b and len(arms[a].edges) < _END):
                 continue
             shortest = min(len(arms[a].edges), len(arms[b].edges))
             chord = unit(anchors[b] - anchors[a])
@@ -184,15 +189,15 @@ def _pair(
             touching = nodes[0] == nodes[1] or nodes in bridges
             gap = 0 if touching else norm(places[a] - places[b]) / widths[a]
             # The longer the gap, the better the ends must line up; more so if the throw flips.
-            straight = bend < _BEND / max(gap / 3, 1, 3 * (mismatch > 0.99))
+            straight = bend < _BEND / max(gap / 3, 1, 3 * (mismatch > _FLIPPED))
             if touching or (straight and gap < max(3, shortest / 2)):
-                options.append((bend + 0.3 * mismatch + 0.1 * gap, a, b))
+                options.append((bend + _MISMATCH_COST * mismatch + _GAP_COST * gap, a, b))
     partner: dict[int, int] = {}
     served: set[int] = set()
     for cost, a, b in sorted(options):
         # A fork needs one line through it, however bent, for the others to end on.
         needed = served.isdisjoint((arms[a].end, arms[b].end))
-        if a not in partner and b not in partner and (needed or cost < 1.5 * _BEND):
+        if a not in partner and b not in partner and (needed or cost < _WORST_JOIN):
             partner[a], partner[b] = b, a
             served.update((arms[a].end, arms[b].end))
     return partner

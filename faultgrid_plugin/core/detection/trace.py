@@ -12,18 +12,20 @@ from ..geometry.polylines import locate, moving, resample, run_of
 from ..progress import Progress
 from .curves import fit_curve
 from .gates import SHARP, STRONG, WEAK, find_branches, loose_offsets
-from .jumps import Jumps, measure_jumps
-from .mesh import Mesh, triangulate
+from .jumps import Jumps, Mesh, measure_jumps, triangulate
 from .profile import Profiler
 from .separate import separating_curve
 from .strokes import join_branches
 
 LEAST_EVIDENCE = 18.0  # six clear gates; noise alone seldom gathers a third of this
 _TERRACED = 0.25  # of the triangles; with fewer level ones, rounding shows as noise
+_BETWEEN_FORKS = 0.4  # of the least evidence: a line that joins two others needs less
+_CERTAIN, _FIRM = 1.5 * STRONG, 0.85  # a score that fixes sides; the firm share of a clean step
+_STEADY, _SLACK = 5, 0.02  # gates in the running median of throw; the most slack, in widths
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Resolution:
     """One resolution's mesh and what was measured on it; none of it depends on the threshold.
 
     `jump` has the `offset` of each outlier or ramp point taken off. Faults are `searched` for
@@ -80,14 +82,14 @@ def confidence(evidence: float, score: np.ndarray) -> float:
     )
 
 
-def survey(
+def measure(
     xy: np.ndarray,
     z: np.ndarray,
     suspect: np.ndarray,
     floor: float,
     rounding: float,
     progress: Progress,
-) -> Survey:
+) -> Resolution:
     """Measure distinct points, given the least error of their values and that of any rounding."""
     mesh = triangulate(xy)
     # Contours have evenly spaced values too, but exact ones. Only rounding makes level terraces.
@@ -97,11 +99,13 @@ def survey(
     offset = loose_offsets(mesh, jumps)
     jump = jumps.jump - offset[mesh.head] + offset[mesh.tail]
     inside = ~(mesh.outside[mesh.left] & mesh.outside[mesh.right])
-    return Survey(mesh, z, jumps, offset, jump, suspect[mesh.head] & suspect[mesh.tail] & inside)
+    return Resolution(
+        mesh, z, jumps, offset, jump, suspect[mesh.head] & suspect[mesh.tail] & inside
+    )
 
 
 def trace_faults(
-    level: Survey,
+    level: Resolution,
     keenness: float,
     least_throw: float,
     curve: str,
@@ -120,15 +124,15 @@ def trace_faults(
         progress(number / len(strokes))
         gates = stroke.gates
         evidence = gates.evidence(mesh.xy)
-        if evidence < LEAST_EVIDENCE * (0.4 if stroke.ends == ("fork", "fork") else 1):
+        if evidence < LEAST_EVIDENCE * (_BETWEEN_FORKS if stroke.ends == ("fork", "fork") else 1):
             continue
         pairs = np.c_[gates.left, gates.right]
-        certain = firm[pairs] & (gates.score > 1.5 * STRONG)[:, None] & level.finest
+        certain = firm[pairs] & (gates.score > _CERTAIN)[:, None] & level.finest
         crossings, width = gates.crossings(mesh.xy), float(np.median(gates.widths(mesh.xy)))
         if np.sum(drawn.query(crossings, distance_upper_bound=width)[0] > width) < 4 and drawn.n:
             continue
         raw = np.abs(level.jumps.jump[gates.edges]) / level.jumps.scale[gates.edges]
-        sharp = level.finest and np.median(raw) > SHARP and firm[pairs].mean() > 0.85
+        sharp = level.finest and np.median(raw) > SHARP and firm[pairs].mean() > _FIRM
         if curve == "auto":
             path = separating_curve(mesh.xy[pairs], crossings, certain, not stroke.ends, sharp)
         else:
@@ -138,10 +142,10 @@ def trace_faults(
         if run_of(path)[-1] < width:
             continue
         beside = cKDTree(crossings).query(path)[1]
-        throw = median_filter(gates.throw, 5, mode="reflect" if stroke.ends else "wrap")[beside]
-        slack = np.abs(locate(path, mesh.xy[pairs[certain]])[2]).min(initial=0.02 * width) / 2
-        check = None if sharp else profiler
-        traces.append(
-            Trace(path, stroke.ends, throw, gates.score[beside], width, evidence, slack, check)
-        )
+        throw = median_filter(gates.throw, _STEADY, mode="reflect" if stroke.ends else "wrap")[
+            beside
+        ]
+        slack = np.abs(locate(path, mesh.xy[pairs[certain]])[2]).min(initial=_SLACK * width) / 2
+        trace = Trace(path, stroke.ends, throw, gates.score[beside], width, evidence, slack)
+        traces.append(trace if sharp else replace(trace, check=profiler))
     return traces

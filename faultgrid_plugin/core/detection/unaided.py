@@ -9,14 +9,15 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import SMALL
 from ..geometry.polylines import norm, run_of
 from ..geometry.thinning import merge_repeats, on_one_line, square_means
 from ..progress import Progress
 from .gates import STRONG
-from .network import connect, without_repeats
+from .joining import connect, without_repeats
 from .result import Fault, describe
 from .screen import screen
-from .trace import Survey, confidence, survey, trace_faults
+from .trace import Resolution, confidence, measure, trace_faults
 
 _CELLS = (48_000, 12_000, 5000, 2500)  # over the data's extent, at the coarser resolutions
 _KEENEST = 2.5  # a threshold further below the noise's would only chain noise
@@ -25,6 +26,10 @@ _CROWDED = (
     "These data are rough in so many places that only the roughest were searched point by point. "
     "For the smaller faults, search a smaller area at a time."
 )
+_SAMPLE = 50_000  # points that give the data's centre, extent and precision
+_INNER, _NARROWEST = 0.95, 1e-5  # the share that are not strays; the least extent, of the length
+_UNSEEN, _SINGLE = 2e-5, 6e-8  # of the relief, as no map shows; of the values, as in Float32
+_EVEN, _MOSTLY = 0.02, 0.6  # values are rounded if most gaps between them are this near one step
 
 
 def detect_unaided(
@@ -36,7 +41,7 @@ def detect_unaided(
     progress: Progress,
 ) -> tuple[list[Fault], np.ndarray, float, list[str]]:
     """Return the faults, the indicator at each point, its threshold and any warnings."""
-    sample = slice(None, None, len(z) // 50_000 + 1)
+    sample = slice(None, None, len(z) // _SAMPLE + 1)
     origin = np.median(xy[sample], axis=0)
     extent, (floor, rounding) = _extent(xy[sample] - origin), _precision(z[sample])
     xy, z = (xy - origin) / extent, z - np.median(z[sample])
@@ -45,7 +50,7 @@ def detect_unaided(
     rows, suspect, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
     places, values, _, _, which = merge_repeats(xy[rows], z[rows])
     suspect = np.bincount(which, suspect) > 0
-    finest = survey(places, values, suspect, floor, rounding, progress.part(0.25, 0.55))
+    finest = measure(places, values, suspect, floor, rounding, progress.part(0.25, 0.55))
     own = STRONG * finest.jumps.noise
     sigma = np.minimum(sigma, own)
     sigma[rows] = finest.sigma()[which]
@@ -72,8 +77,10 @@ def detect_unaided(
     return faults, sigma, sigma0, [_CROWDED] if crowded else []
 
 
-def _coarser(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) -> Iterator[Survey]:
-    """Survey the means over ever larger cells."""
+def _coarser(
+    xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress
+) -> Iterator[Resolution]:
+    """Measure the means over ever larger cells."""
     count, weight = len(z), np.ones(len(z))
     for number, cells in enumerate(_CELLS):
         if 2 * cells > count:
@@ -84,26 +91,25 @@ def _coarser(xy: np.ndarray, z: np.ndarray, floor: float, progress: Progress) ->
             xy, z, weight = places, values, total
         rows, suspect, *_ = screen(places, values, floor, part.part(0, 0.1))
         if not on_one_line(places[rows]):
-            level = survey(places[rows], values[rows], suspect, floor, 0, part.part(0.1, 1))
+            level = measure(places[rows], values[rows], suspect, floor, 0, part.part(0.1, 1))
             yield replace(level, finest=False)
 
 
 def _extent(xy: np.ndarray) -> float:
     """Return the side of the square over which even points would spread as much, strays aside."""
     distance = norm(xy)
-    inner = xy[distance <= 3 * np.quantile(distance, 0.95)]
+    inner = xy[distance <= 3 * np.quantile(distance, _INNER)]
     area = 12 * np.sqrt(max(np.linalg.det(np.cov(inner.T)), 0))
-    return float(max(np.sqrt(area), 1e-5 * distance.max(), 1e-100))
+    return float(max(np.sqrt(area), _NARROWEST * distance.max(), SMALL))
 
 
 def _precision(z: np.ndarray) -> tuple[float, float]:
     """Return the least error in a difference of values, and that from rounding if they show it."""
     low, high = np.quantile(z, [0.01, 0.99])
-    # A jump under a ten-thousandth of the relief shows on no map; values are often float32.
-    floor = max(2e-5 * (high - low or np.ptp(z)), 6e-8 * max(abs(low), abs(high)), 1e-100)
+    floor = max(_UNSEEN * (high - low or np.ptp(z)), _SINGLE * max(abs(low), abs(high)), SMALL)
     gaps = np.diff(np.unique(z))
     if len(gaps) >= _LEVELS - 1:
         step = np.median(gaps)
-        if np.mean(np.abs(gaps - step) < 0.02 * step) > 0.6:
+        if np.mean(np.abs(gaps - step) < _EVEN * step) > _MOSTLY:
             return float(floor), float(step / np.sqrt(6))
     return float(floor), 0.0

@@ -9,12 +9,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TABLE_SIZE, expand, row_runs, rows_of, where
+from ..arrays import SMALL, TABLE_SIZE, expand, row_runs, rows_of, where
 from ..geometry.polylines import cross, dots, norm, run_of, segments_of
 
 _CHAIN = 12  # segments
 _MARKS = 5000  # points along all the walls, from which distances to them are estimated
 _KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
+_ON_SEGMENT = 1.5  # radians: half the angle that a segment fills for an eye all but on it
 _ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
 
 
@@ -80,7 +81,7 @@ class Walls:
         keys = keys[order]
 
         offset = (self._low + self._high)[chain] / 2 - eyes[eye]
-        sine = norm(self._high - self._low)[chain] / 2 / np.maximum(norm(offset), 1e-100)
+        sine = norm(self._high - self._low)[chain] / 2 / np.maximum(norm(offset), SMALL)
         spread = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
         fan, _, counts = _fans(keys, eye, _angle(offset), spread)
         seen = np.flatnonzero(np.bincount(fan, counts, len(eye)))
@@ -91,7 +92,7 @@ class Walls:
         along, a, b = stop - start, start - rows_of(eyes, eye), stop - rows_of(eyes, eye)
         first = _angle(a)
         half = ((_angle(b) - first + np.pi) % (2 * np.pi) - np.pi) / 2
-        spread = np.where(np.abs(half) > 1.5, np.pi, np.abs(half))  # an eye all but on the segment
+        spread = np.where(np.abs(half) > _ON_SEGMENT, np.pi, np.abs(half))
         fan, begin, counts = _fans(keys, eye, first + half, spread)
 
         eye_side = cross(a, along) > 0

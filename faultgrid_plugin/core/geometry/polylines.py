@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import ROUNDING, TINY, expand, row_runs
+from ..arrays import ROUNDING, SMALL, TINY, expand, row_runs
 
 
 def segments_of(paths: list[np.ndarray]) -> np.ndarray:
@@ -113,7 +113,7 @@ def subdivide(
     along = end - start
     enter, leave = np.zeros(len(start)), np.ones(len(start))
     for part in (np.real, np.imag):
-        speed = np.where(part(along) == 0, 1e-100, part(along))
+        speed = np.where(part(along) == 0, SMALL, part(along))
         first, second = part(low - start) / speed, part(high - start) / speed
         enter = np.maximum(enter, np.minimum(first, second))
         leave = np.minimum(leave, np.maximum(first, second))

@@ -14,10 +14,9 @@ from ..faults.blocks import Layout
 from ..faults.throws import Steps, known_steps
 from ..progress import Progress
 from ..solver.cg import solve_plate
-from ..solver.energy import Energy
 from ..solver.matrices import fixed_width
-from ..solver.plate import Plate, Ties
-from .settings import Settings
+from ..solver.plate import Energy, Plate, Ties
+from .survey import Settings
 from .tension import SPARE_TENSION, reach_of
 from .trend import POOR, Trend
 

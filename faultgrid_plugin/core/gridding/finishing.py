@@ -10,9 +10,8 @@ from ..faults.blocks import Layout, cells_touching
 from ..faults.throws import CutEdges, Jumps, Profiles
 from ..progress import Progress
 from ..solver.cg import solve_plate
-from ..solver.energy import Energy, plate_mesh
 from ..solver.factors import Factors
-from ..solver.plate import Plate
+from ..solver.plate import Energy, Plate, plate_mesh
 from ..threads import each
 from .extrapolation import Method
 from .guide import Guide

@@ -17,8 +17,8 @@ from ..faults.cuts import TOUCH
 from ..progress import Progress
 from ..threads import each
 from .neighbours import Neighbours, site_lattice
-from .settings import OWN_NODE, Settings
 from .sites import Sites
+from .survey import OWN_NODE, Settings
 from .trend import Trend
 
 # Sites closer than this many cells are twins: the grid cannot hold their difference, so the spline

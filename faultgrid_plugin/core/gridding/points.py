@@ -15,9 +15,8 @@ from ..raster import Grid, GridSpec, area_for
 from ..sizing import check_size, one_piece_limit
 from .limits import Limit, LimitSource
 from .results import account_for, grid_of
-from .settings import Settings
 from .surface import solve_window
-from .survey import Ground, Survey, make_survey
+from .survey import Ground, Settings, Survey, make_survey
 
 
 def grid_points(

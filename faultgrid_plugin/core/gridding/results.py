@@ -12,9 +12,8 @@ from ..places import place_text
 from ..progress import Progress
 from ..raster import Grid, GridSpec, points_on, slices_in
 from ..threads import each
-from .settings import Settings
 from .surface import Surface
-from .survey import Survey
+from .survey import Settings, Survey
 
 _SAMPLE = 50_000  # points: enough to give an RMS to about a part in 300
 

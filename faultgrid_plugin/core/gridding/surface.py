@@ -20,9 +20,8 @@ from .guide import Choices, Guide
 from .limits import Bounds, Levelling, Limits, LimitSource, Squeeze, thrown_zones
 from .local import fix_nodes
 from .neighbours import Neighbours
-from .settings import OWN_NODE, Settings
 from .sites import Sites, home_nodes, reduce_to_sites
-from .survey import Survey
+from .survey import OWN_NODE, Settings, Survey
 from .tension import choose_tension, compliance_of, reach_of
 from .trend import Trend, fit_trend
 

@@ -1,4 +1,4 @@
-"""What a run grids: the usable data and the faults, in map coordinates."""
+"""What a run is given, checked: its settings, the usable data and the faults."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import as_amount, as_points
+from ..checks import as_amount, as_choice, as_points
 from ..contours import Contours, contour_paths, sample_contours
 from ..errors import FaultGridError
 from ..faults.network import REACH, FaultNetwork
@@ -25,6 +25,52 @@ _FIRST_RING = 8  # cells: the width of a halo's first ring; each next one is twi
 _SQUARES = 16  # a halo keeps one point in squares this many times smaller than their distance
 _NEAREST = 32  # points that count however far outside the extent they lie
 _BEYOND = 3  # and so do those up to this many times as far out
+ENERGIES = ("thin-plate", "axes")
+OWN_NODE = 0.5  # the r1 at which each point fixes its nearest node and no other
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `grid_points`.
+
+    The pure spline leaves a block undetermined if its fixed nodes spread less than `least_spread`
+    cells either way.
+    """
+
+    r1: float = OWN_NODE
+    r2: float | None = None
+    tolerance: float = 1e-4
+    energy: str = "thin-plate"
+    tension: float | None = None
+    smoothing: float = 0
+    max_distance: float | None = None
+    blank_faults: bool = False
+    blank_empty_blocks: bool = False
+    least_spread: float = 0.45  # nodes along one slanting line spread 0.29 cells across it
+
+    def __post_init__(self) -> None:
+        as_choice(self.energy, "The energy", ENERGIES)
+        for setting, name, optional, allow_zero in (
+            ("r1", "r1", False, False),
+            ("r2", "r2", True, False),
+            ("tolerance", "The tolerance", False, False),
+            ("tension", "The tension", True, True),
+            ("smoothing", "The smoothing", False, True),
+            ("max_distance", "The greatest distance from the data", True, False),
+        ):
+            if not optional or getattr(self, setting) is not None:
+                object.__setattr__(
+                    self, setting, as_amount(getattr(self, setting), name, allow_zero)
+                )
+        if self.r2 is not None and self.r2 < self.r1:
+            raise FaultGridError(
+                f"r2 ({self.r2:g}) is less than r1 ({self.r1:g}). Raise it, or leave it automatic."
+            )
+        if self.tension is not None and self.tension > 1:
+            raise FaultGridError(
+                f"The tension is {self.tension:g}. Give a number from 0 (a pure spline) to 1 "
+                "(a membrane), or leave it automatic."
+            )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from shapely.geometry import LineString
 
-from ..arrays import BATCH, ROUNDING, chunks, components, value_range
+from ..arrays import BATCH, ROUNDING, chunks, components, relief
 from ..checks import as_amount
 from ..errors import FaultGridError
 from ..faults.cuts import CLEAR, TOUCH
@@ -94,7 +94,7 @@ def contour_grid(
 
 def automatic_interval(values: np.ndarray) -> float:
     """Return a round contour interval for the values; 1 if they have no relief."""
-    low, high = value_range(values)
+    low, high = relief(values)
     return round_size((high - low) / _MOST_AUTOMATIC_LEVELS, up=True) if high > low else 1.0
 
 
@@ -124,7 +124,7 @@ def _digits(interval: float) -> int:
 
 def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndarray:
     """Return the multiples of the interval to draw, refusing an interval that is far too fine."""
-    low, high = value_range(surface.values)
+    low, high = relief(surface.values)
     if low == high:
         return np.empty(0)
     least = max((high - low) / MAX_LEVELS, surface.total_rise() / MAX_VERTICES)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from shapely.geometry.base import BaseGeometry
 
-from ..arrays import expand
+from ..arrays import MAD_TO_SIGMA, expand
 from ..contours import Contours, contour_paths
 from ..errors import FaultGridError
 from ..geometry.polylines import at, run_of
@@ -18,7 +18,6 @@ from ..raster import Grid
 _FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
 _CONTOUR_STEP = 4  # pixels between checks along a contour
 _CONTOUR_CHECKS = 20_000  # in all; more would only fill the residual layer
-_MAD_TO_SIGMA = 1.4826  # for normally distributed errors
 _SUSPECT_SIGMAS = 3.5  # Iglewicz and Hoaglin's (1993) limit for a robust z-score
 # Gridding errors have long tails, at edges and faults, so the whole is judged by its 90th
 # percentile. For normal errors this factor is five standard deviations.
@@ -104,7 +103,7 @@ def suspects(checks: Checks, residual: np.ndarray) -> np.ndarray:
     """Mark the checks of items that miss by far more than is usual, both nearby and overall."""
     middle, misses = item_medians(checks.item, residual)
     misses = np.abs(misses)
-    factor = _SUSPECT_SIGMAS * _MAD_TO_SIGMA
+    factor = _SUSPECT_SIGMAS * MAD_TO_SIGMA
     least = max(_TAIL_FACTOR * np.percentile(misses, 90), _NEGLIGIBLE * np.ptp(checks.z))
     large = np.flatnonzero(misses > least)
     if not len(large) or np.ptp(checks.z) == 0:

@@ -8,7 +8,7 @@ import numpy as np
 from shapely.geometry import LineString
 from shapely.ops import clip_by_rect
 
-from ..arrays import rounding_of, stacked, value_range
+from ..arrays import relief, rounding_of, stacked
 from ..checks import as_amount
 from ..faults.sides import SidedSurface
 from ..geometry.polylines import at, run_of
@@ -82,7 +82,7 @@ def measure_throw(
     left, right = _medians(*sides)
 
     least = max(
-        _NO_THROW * np.ptp(value_range(surface.values)), _ROUNDINGS * rounding_of(surface.values)
+        _NO_THROW * np.ptp(relief(surface.values)), _ROUNDINGS * rounding_of(surface.values)
     )
     rise = (left - right) if depths else (right - left)
     lower = [None if not abs(step) > least else "left" if step > 0 else "right" for step in rise]

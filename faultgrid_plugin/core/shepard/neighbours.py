@@ -13,9 +13,8 @@ from ..arrays import rows_of
 from ..geometry.polylines import gap_to_box
 from ..geometry.thinning import most_central, width_over_length
 from ..progress import Progress
-from .nodal import LOCAL, QUADRATIC, Neighbourhoods, near_line
+from .nodal import LOCAL, QUADRATIC, DistanceTerm, Neighbourhoods, Term, near_line
 from .paths import Pairs, ShortestPaths, join
-from .terms import DistanceTerm, Term
 
 _FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
 _ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients

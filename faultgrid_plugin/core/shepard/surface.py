@@ -23,8 +23,8 @@ from ..raster import Grid, GridSpec
 from ..sizing import check_size, covering, default_cell, one_piece_limit
 from .layers import Layer
 from .neighbours import Setting
+from .nodal import DistanceTerm, Term, segment_term
 from .paths import ShortestPaths
-from .terms import DistanceTerm, Term, segment_term
 
 METHODS = ("dpf", "nff1", "nff2")
 NEIGHBOURS_BY_DEFAULT = 9  # the usual choice for this method; the paper gives none

@@ -1,6 +1,6 @@
 """Exact solves on a few unknowns: the band along the faults, and the coarsest level.
 
-Hats cut small by a fault nearly repeat one another, which no pointwise smoother can sort out.
+Splines cut small by a fault nearly repeat one another, which no pointwise smoother can sort out.
 """
 
 from __future__ import annotations

@@ -1,26 +1,26 @@
-"""Coarse unknowns: quadratic B-spline hats, split into a piece for each side of a fault.
+"""Coarse unknowns: quadratic B-splines, split into a piece for each side of a fault.
 
-Quadratic hats have finite bending energy, so one V-cycle serves at any size; bilinear ones do not.
-Each connected piece of a hat gets its own unknown, so every fault block still holds any plane, and
-narrow blocks survive on coarse levels.
+Quadratic ones have finite bending energy, so one V-cycle serves at any size; bilinear ones do not.
+Each connected piece of a spline gets its own unknown, so every fault block still holds any plane,
+and narrow blocks survive on coarse levels.
 """
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from ..arrays import components
 from .matrices import fixed_width
 from .operator import Mesh
 
-# A hat's profile along an axis coarsened by 2 (Chaikin's rule), or left as it is. Coarse node J
+# A spline's profile along an axis coarsened by 2 (Chaikin's rule), or left as it is. Coarse node J
 # covers the fine nodes from step * (J - 1) up to, and not including, step * (J + 1).
 PROFILES = {2: np.array([0.25, 0.75, 0.75, 0.25]), 1: np.array([0.0, 1.0])}
 _CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))  # a fine node's parents, from the first
 
 
-class Hats:
+class Basis:
     """Coarsens a mesh by `steps` along (rows, columns).
 
     `coarse` is the new mesh. `moved` lists the fine unknowns that have an extra piece for a parent,
@@ -38,34 +38,34 @@ class Hats:
         self.coarse = Mesh(live, east, south, places, links)
 
     def lattice_parents(self, unknowns: np.ndarray) -> np.ndarray:
-        """Return the (m, 4) coarse lattice nodes whose hats cover each fine unknown."""
+        """Return the (m, 4) coarse lattice nodes whose splines cover each fine unknown."""
         row, column = self.fine.locate(unknowns)
         first = row // self.steps[0] * self.shape[1] + column // self.steps[1]
         return first[:, None] + np.array([i * self.shape[1] + j for i, j in _CORNERS], np.int32)
 
     def weights(self, unknowns: np.ndarray) -> np.ndarray:
-        """Return the (m, 4) heights of those hats there."""
+        """Return the (m, 4) heights of those splines there."""
         (row, column), (down, across) = self.fine.locate(unknowns), self.steps
         tables = [PROFILES[step].reshape(2, step)[::-1].T for step in self.steps]
         table = np.einsum("ai,bj->abij", *tables).reshape(-1, 4)
         return table.take((row & (down - 1)) * across + (column & (across - 1)), axis=0)
 
     def touching(self, marked: np.ndarray) -> np.ndarray:
-        """Return the coarse lattice nodes whose hats cover a marked fine lattice node."""
+        """Return the coarse lattice nodes whose splines cover a marked fine lattice node."""
         return _to_corners(self._pool(marked), True, True)
 
     def covered(self) -> np.ndarray:
-        """Return the fine lattice nodes under a live hat."""
+        """Return the fine lattice nodes under a live spline."""
         cells = self.coarse.live[:-1] | self.coarse.live[1:]
         cells = (cells[:, :-1] | cells[:, 1:]).repeat(self.steps[1], axis=1)
         rows, columns = self.fine.live.shape
         return cells.repeat(self.steps[0], axis=0)[:rows, :columns]
 
-    def windows(self, lattice: np.ndarray, hats: np.ndarray) -> np.ndarray:
-        """Return the (down, across, hat) entries of a fine array under some lattice hats."""
+    def windows(self, lattice: np.ndarray, splines: np.ndarray) -> np.ndarray:
+        """Return the (down, across, spline) entries of a fine array under some lattice splines."""
         down, across = self.steps
         padded = np.pad(lattice, ((down, 2 * down), (across, 2 * across)))
-        row, column = np.divmod(hats, self.shape[1])
+        row, column = np.divmod(splines, self.shape[1])
         slots = np.arange(2 * down)[:, None] * padded.shape[1] + np.arange(2 * across)
         return padded.ravel()[slots[:, :, None] + (row * down * padded.shape[1] + column * across)]
 
@@ -102,23 +102,25 @@ class Hats:
 
         # A graph with a vertex for each labelled part of a window, and for each extra's parent.
         extras = np.arange(fine.live.size, fine.size)
-        extra_hats = np.searchsorted(suspects, self.lattice_parents(extras))
-        hat = np.concatenate([np.tile(np.arange(count), window), extra_hats.ravel()])
+        extra_splines = np.searchsorted(suspects, self.lattice_parents(extras))
+        spline = np.concatenate([np.tile(np.arange(count), window), extra_splines.ravel()])
         vertex = label.astype(np.intp) * count + np.arange(count)
-        piece = self._pieces(suspects, vertex, len(hat))
+        piece = self._pieces(suspects, vertex, len(spline))
 
         # The heaviest piece keeps the lattice unknown, which leaves most rows regular.
         heights = np.outer(PROFILES[down], PROFILES[across]).reshape(-1, 1) + 1e-3
         slot_piece, extra_piece = piece[vertex], piece[window * count :]
-        weight = np.bincount(slot_piece.ravel(), (alive * heights).ravel(), len(hat)).astype(float)
+        weight = np.bincount(slot_piece.ravel(), (alive * heights).ravel(), len(spline)).astype(
+            float
+        )
         weight[extra_piece] += 1e-4
-        hat_of = np.zeros(len(hat), np.intp)
-        hat_of[piece] = hat
+        spline_of = np.zeros(len(spline), np.intp)
+        spline_of[piece] = spline
         used = np.flatnonzero(weight)
-        used = used[np.argsort(hat_of[used] * 32.0 - weight[used], kind="stable")]
-        lesser = used[1:][np.diff(hat_of[used]) == 0]
-        unknown = np.zeros(len(hat), np.int32)
-        unknown[used] = suspects[hat_of[used]]
+        used = used[np.argsort(spline_of[used] * 32.0 - weight[used], kind="stable")]
+        lesser = used[1:][np.diff(spline_of[used]) == 0]
+        unknown = np.zeros(len(spline), np.int32)
+        unknown[used] = suspects[spline_of[used]]
         places = unknown[lesser]
         lattice = self.shape[0] * self.shape[1]
         unknown[lesser] = lattice + np.arange(len(lesser))
@@ -133,13 +135,15 @@ class Hats:
         parents = np.concatenate([parents, unknown[extra_piece].reshape(-1, 4)])
         return np.concatenate([moved, extras]), parents, places
 
-    def _label_windows(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return which (slot, hat) lattice nodes are live, and the first slot each is joined to."""
+    def _label_windows(self, splines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which (slot, spline) nodes are live, and the first slot each is joined to."""
         fine = self.fine
         flags = fine.live.view(np.uint8) + 2 * fine.east.view(np.uint8)
-        flags = self.windows(flags + 4 * fine.south.view(np.uint8), hats)
+        flags = self.windows(flags + 4 * fine.south.view(np.uint8), splines)
         slots = flags.shape[0] * flags.shape[1]
-        label = np.arange(slots, dtype=np.uint8).reshape(*flags.shape[:2], 1).repeat(len(hats), 2)
+        label = (
+            np.arange(slots, dtype=np.uint8).reshape(*flags.shape[:2], 1).repeat(len(splines), 2)
+        )
         east_wall = ((flags[:, :-1] & 2) == 0) * np.uint8(255)
         south_wall = ((flags[:-1] & 4) == 0) * np.uint8(255)
         while True:
@@ -151,10 +155,10 @@ class Hats:
                 np.minimum(b, a | wall, out=b)
                 np.minimum(a, b | wall, out=a)
             if np.array_equal(before, label):
-                shape = slots, len(hats)
+                shape = slots, len(splines)
                 return (flags & 1).view(bool).reshape(shape), label.reshape(shape)
 
-    def _pieces(self, hats: np.ndarray, vertex: np.ndarray, size: int) -> np.ndarray:
+    def _pieces(self, splines: np.ndarray, vertex: np.ndarray, size: int) -> np.ndarray:
         """Return the piece of each vertex, once links to extra unknowns have joined them."""
         fine, (down, across) = self.fine, self.steps
         if not fine.links.size:
@@ -169,11 +173,10 @@ class Hats:
         first = vertex.size + 4 * (ends[link] - fine.live.size) + corner
         second = np.where(
             other < fine.live.size,
-            vertex[i * 2 * across + j, np.searchsorted(hats, covering[link, corner])],
+            vertex[i * 2 * across + j, np.searchsorted(splines, covering[link, corner])],
             vertex.size + 4 * (other - fine.live.size) + 2 * (i < down) + (j < across),
         )
-        graph = sparse.csr_matrix((np.ones(len(first)), (first, second)), shape=(size, size))
-        return connected_components(graph, directed=False)[1]
+        return components(first, second, size)
 
     def _join(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the coarse mesh's edges: pieces are neighbours if they share a fine unknown."""

@@ -10,11 +10,10 @@ from scipy import sparse
 
 from ..progress import Progress
 from ..threads import each
-from .energy import plate_bending, plate_mesh
 from .matrices import diagonal
 from .multigrid import Multigrid
 from .operator import Product
-from .plate import Plate
+from .plate import Plate, plate_bending, plate_mesh
 
 MAX_ITERATIONS = 200  # ten times what a hard case takes
 

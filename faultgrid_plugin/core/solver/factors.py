@@ -53,7 +53,7 @@ def _idle_makers(process: int) -> SimpleQueue[_Jobs]:
 class Factors:
     """The factors of a symmetric semi-definite matrix, its diagonal raised by the share `shift`.
 
-    Hats that faults cut down to a few nodes can repeat one another, or hold no energy at all.
+    Splines that faults cut down to a few nodes can repeat one another, or hold no energy at all.
     """
 
     def __init__(self, matrix: sparse.spmatrix, shift: float) -> None:

@@ -1,7 +1,7 @@
 """The multigrid preconditioner: building the levels, the first guess, and the V-cycle.
 
-On coarse levels a fixed node becomes a spring. Each coarsening softens it by the give of the waves
-that the coarser hats cannot form, so it stays in proportion to the bending around it.
+On coarse levels a fixed node becomes a spring. Each coarsening softens it by the compliance of the
+waves that the coarser splines cannot form, so it stays in proportion to the bending around it.
 """
 
 from __future__ import annotations
@@ -10,20 +10,93 @@ import numpy as np
 from scipy import sparse
 
 from ..progress import Progress
-from ..threads import start
+from ..threads import each, start
 from .band import Band
-from .bsplines import Hats
-from .galerkin import coarsen_bending, coarsen_matrix
-from .level import Level, chebyshev
-from .matrices import diagonal
-from .operator import Bending, Mesh
+from .bsplines import Basis
+from .matrices import diagonal, squeeze
+from .operator import Bending, Mesh, Product
 from .plate import Plate
+from .transfer import Transfer, coarsen_bending, coarsen_matrix
 
 _COARSEST = 1500  # unknowns; here a direct solve costs less than another level
-# Degrees and ranges from trials on faulted horizons. Hats narrow the spectrum that must be damped.
-_FINE_WEIGHTS = chebyshev(2, 12)
-_COARSE_WEIGHTS = chebyshev(2, 6)
-_GIVE = 0.6  # from the same trials: springs that are too soft cost more than stiff ones
+# The smoothers' degrees and ranges of eigenvalues, from trials on faulted horizons.
+_FINE, _COARSE = (2, 12), (2, 6)
+_SOFTENING = 0.6  # from the same trials: springs that are too soft cost more than stiff ones
+
+
+def chebyshev(degree: int, ratio: float) -> list[float]:
+    """Return Jacobi weights that together damp the eigenvalues from 1 / ratio to 1."""
+    angles = np.pi * (np.arange(degree) + 0.5) / degree
+    return (2 / (1 + 1 / ratio + (1 - 1 / ratio) * np.cos(angles))).tolist()
+
+
+class Level:
+    """A level's operator, smoother and work space, in single precision.
+
+    `x` is the level's current answer. Unknowns that are not `usable` stay zero.
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        bending: Bending,
+        explicit: sparse.csr_matrix,
+        usable: np.ndarray,
+        weights: list[float],
+    ) -> None:
+        fine = basis.fine
+        self.band = Band([])
+        self.transfer = Transfer(basis)
+        self._product = Product(fine, bending, explicit, np.float32)
+        self._weights = weights
+        # The l1 diagonal bounds the operator, so the steps converge whatever the faults do.
+        sums = np.full(fine.size, np.abs(bending.stencil.weights).sum(), np.float32)
+        sums[bending.odd] = 0
+        rows, matrix = squeeze(explicit)
+        sums[rows] += np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+        sums[~usable | (sums < 1e-20 * sums.max())] = np.inf
+        self._inverse = np.reciprocal(sums, out=sums)
+        self._idle = np.flatnonzero(basis.covered().ravel() & ~usable[: fine.live.size])
+        self.x, self._spare = np.empty((2, fine.size), np.float32)
+
+    def descend(self, b: np.ndarray) -> np.ndarray:
+        """Smooth from zero, and return the residual on the next level."""
+
+        def begin(block: slice) -> None:
+            np.multiply(self._inverse[block], b[block], out=self.x[block])
+            self.x[block] *= self._weights[0]
+
+        each(begin, self._product.blocks)
+        self._smooth(b, self._weights[1:])
+        self.band.relax(self.x, b)
+        residual = self._spare
+        self._product.sweep(
+            self.x, lambda block, ax: np.subtract(b[block], ax, out=residual[block])
+        )
+        residual[self._idle] = 0
+        return self.transfer.restrict(residual)
+
+    def correct(self, coarse: np.ndarray) -> None:
+        """Add the next level's answer."""
+        self.transfer.prolong(coarse, self.x)
+        self.x[self._idle] = 0
+
+    def ascend(self, b: np.ndarray) -> None:
+        """Smooth after the correction, in the opposite order to `descend`."""
+        self.band.relax(self.x, b)
+        self._smooth(b, self._weights)
+
+    def _smooth(self, b: np.ndarray, weights: list[float]) -> None:
+        for weight in weights:
+
+            def update(block: slice, step: np.ndarray, weight: float = weight) -> None:
+                np.subtract(b[block], step, out=step)
+                step *= self._inverse[block]
+                step *= weight
+                np.add(self.x[block], step, out=self._spare[block])
+
+            self._product.sweep(self.x, update)
+            self.x, self._spare = self._spare, self.x
 
 
 class Multigrid:
@@ -53,28 +126,28 @@ class Multigrid:
             # Long cells are coarsened along their short side alone until they are nearly square.
             steps = (1, 2) if aspect < 0.7 else (2, 1) if aspect > 1.42 else (2, 2)
             aspect *= steps[1] / steps[0]
-            hats = Hats(mesh, steps)
+            basis = Basis(mesh, steps)
             progress()
-            weights = _COARSE_WEIGHTS if self._levels else _FINE_WEIGHTS
-            level = Level(hats, bending, explicit, usable, weights)
-            give = _GIVE * bending.stencil.compliance(steps)
+            weights = chebyshev(*(_COARSE if self._levels else _FINE))
+            level = Level(basis, bending, explicit, usable, weights)
+            compliance = _SOFTENING * bending.stencil.compliance(steps)
             if not self._levels:
-                stiffness = 1 / (1 / plate.stiffness + give)
+                stiffness = 1 / (1 / plate.stiffness + compliance)
                 springs = diagonal(plate.held, stiffness, mesh.size)
                 load, typical = level.x, stiffness.sum() / max(len(stiffness), 1)
                 load[:] = 0
                 load[plate.held] = stiffness * plate.values
                 del stiffness
             else:
-                softer = float((1 + typical * give) ** -power)
+                softer = float((1 + typical * compliance) ** -power)
                 springs, load = springs * softer, self._loads[-1] * softer
-                typical /= 1 + typical * give
+                typical /= 1 + typical * compliance
             self._levels.append(level)
             self._loads.append(level.transfer.restrict(load))
             progress()
-            coarse_springs = start(coarsen_matrix, hats, springs)
-            mesh, bending = hats.coarse, coarsen_bending(hats, bending)
-            springs, ties = coarse_springs(), coarsen_matrix(hats, ties)
+            coarse_springs = start(coarsen_matrix, basis, springs)
+            mesh, bending = basis.coarse, coarsen_bending(basis, bending)
+            springs, ties = coarse_springs(), coarsen_matrix(basis, ties)
             explicit = bending.explicit(springs, ties)
             usable = np.concatenate([mesh.live.ravel(), np.ones(len(mesh.places), bool)])
             band = bending.odd

@@ -12,9 +12,8 @@ from ..checks import as_numbers
 from ..faults.network import REACH, FaultNetwork
 from ..geometry.shapes import Shapes
 from ..geometry.thinning import most_central
-from ..gridding.fill import Filling, Pixels, fill_window
+from ..gridding.fill import Filling, OuterHoles, Pixels, fill_window
 from ..gridding.limits import Limit
-from ..gridding.margin import OuterHoles
 from ..gridding.results import convergence_warning, empty_blocks
 from ..gridding.surface import Problem, solve_guide
 from ..gridding.survey import Survey

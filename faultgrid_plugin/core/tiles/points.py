@@ -14,9 +14,8 @@ from ..geometry.shapes import Shapes
 from ..gridding.limits import Limit, LimitSource
 from ..gridding.points import prepare
 from ..gridding.results import account_for, blank_far, convergence_warning, empty_blocks, grid_of
-from ..gridding.settings import Settings
 from ..gridding.surface import Problem, solve_guide, surface_from_points
-from ..gridding.survey import Survey
+from ..gridding.survey import Settings, Survey
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for, points_on, with_margin
 from .plan import Plan

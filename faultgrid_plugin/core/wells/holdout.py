@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import FaultGridError
 from ..progress import Callback, Progress
@@ -24,7 +24,11 @@ class HeldOut:
 
 
 def leave_wells_out(
-    well: Any, xyz: Any, values: Any, vertical_scale: float | None = None, progress: Callback = None
+    well: ArrayLike,
+    xyz: ArrayLike,
+    values: ArrayLike,
+    vertical_scale: float | None = None,
+    progress: Callback = None,
 ) -> HeldOut:
     """Interpolate again without each well. With no `vertical_scale`, each run chooses its own.
 

@@ -8,14 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
+from ..arrays import SMALL
 from ..checks import as_amount, as_choice, as_positions
 from ..errors import FaultGridError
 from ..progress import Callback, Progress
-from .iterate import MAX_ITERATIONS, Solution, gmres, repeat
 from .logs import Logs, gather
 from .scale import choose_scale
 from .sums import NormSums
-from .sweeps import MAX_WELLS, FarFieldSweep, Interpolant, TwoLevelSweep
+from .sweeps import (
+    MAX_ITERATIONS,
+    MAX_WELLS,
+    FarFieldSweep,
+    Interpolant,
+    Solution,
+    TwoLevelSweep,
+    gmres,
+    repeat,
+)
 
 METHODS = ("auto", "levesley", "gmres")
 # Separations of the closest wells, over the logs' vertical span. From the first, the paper's
@@ -155,4 +164,4 @@ def _separation(logs: Logs) -> float:
     if (logs.xyz[:, :2] != heads[logs.well_of]).any():
         return 0.0
     closest = float(pdist(heads).min(initial=np.inf))
-    return closest / max(float(np.ptp(logs.xyz[:, 2])), 1e-100)
+    return closest / max(float(np.ptp(logs.xyz[:, 2])), SMALL)

@@ -12,8 +12,7 @@ from ...core.checks import as_choice, as_numbers
 from ...core.errors import FaultGridError
 from ...core.progress import Callback, Progress
 from ...core.raster import Grid
-from ..atomic import replacing
-from ..destinations import check_replaceable
+from ..destinations import check_replaceable, replacing
 from ..kinds import grid_format
 from ..nulls import blanked, check_null, null_warnings
 from ..text import FilePath, PythonLog, reading

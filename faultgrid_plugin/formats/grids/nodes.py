@@ -158,7 +158,7 @@ class TextGrid:
 
 def _plain_values(block: str) -> np.ndarray | None:
     try:
-        return np.array(block.split(), float)
+        return None if "_" in block else np.array(block.split(), float)  # as in `parse_numbers`
     except ValueError:
         return None
 

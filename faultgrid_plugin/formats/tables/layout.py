@@ -33,7 +33,7 @@ _MOST_ODD_ROWS = 5  # of numbers, above a table; a title has a date or two
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`start` counts the lines above the first row.
 
     `numeric` has the columns of numbers, each with its decimal mark where that is known.
@@ -83,7 +83,7 @@ def is_comment(line: str, cells: Sequence[str], width: int) -> bool:
     return len(cells) != width or _count_numbers(cells) < 2 or cells[0].strip() in _MARKS
 
 
-def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
+def find_layout(lines: Sequence[str], delimiter: str | None = None) -> TableLayout:
     """Work out the layout from a file's first lines."""
     sample = _sample(lines)
     if not sample:
@@ -119,7 +119,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None = None) -> Layout:
         texts = [line for n, line in sample if n >= start and not line.startswith(_MARKS)]
         header = [line for n, line in sample if n < start and headed][-1:] or [""]
         spans = _spans(header[0], texts, len(names))
-        draft = Layout(SPACES, tuple(names), start, {}, spans=spans)
+        draft = TableLayout(SPACES, tuple(names), start, {}, spans=spans)
         below = [
             cells
             if len(cells := split(line, SPACES)) == len(names)
@@ -286,17 +286,19 @@ def _numeric_columns(rows: Sequence[list[str]], width: int, delimiter: str) -> t
 
 def _layout(
     delimiter: str, names: Sequence[str], start: int, rows: Sequence[list[str]], **more: Any
-) -> Layout:
+) -> TableLayout:
     """Return the layout whose columns of numbers, and their marks, are as in these rows."""
     numeric = _numeric_columns(rows, len(names), delimiter)
     columns = [[cells[column] for cells in rows if column < len(cells)] for column in numeric]
     # Semicolons are what decimal-comma locales save.
     marks = column_marks(columns, "," if delimiter == ";" else None)
     proven = decimal_mark(cell for column in columns for cell in column)
-    return Layout(delimiter, _distinct(names), start, dict(zip(numeric, marks)), proven, **more)
+    return TableLayout(
+        delimiter, _distinct(names), start, dict(zip(numeric, marks)), proven, **more
+    )
 
 
-def _exported_layout(export: Export, sample: Lines) -> Layout:
+def _exported_layout(export: Export, sample: Lines) -> TableLayout:
     if not export.names:
         raise FaultGridError("Its header names no columns. Export it again.")
     lines = [line for number, line in sample if number >= export.start]
@@ -322,7 +324,7 @@ def _spans(header: str, lines: Sequence[str], width: int) -> tuple[tuple[int, in
     return ()
 
 
-def regrouped(line: str, layout: Layout) -> list[str] | None:
+def regrouped(line: str, layout: TableLayout) -> list[str] | None:
     """Return the cells of a row with too few or too many words, if its spacing shows them."""
     width, words = len(layout.names), list(_WORD.finditer(line))
     if len(words) > width:

@@ -16,7 +16,7 @@ from ..numerals import finite, is_number, parse_numbers
 from ..text import check_bytes, split_lines
 from .columns import MISFIT
 from .degrees import is_angle
-from .layout import SPACES, Layout, closing_line, find_layout, is_comment, regrouped, split
+from .layout import SPACES, TableLayout, closing_line, find_layout, is_comment, regrouped, split
 
 _BLANK = ' \t,;|"\xa0'  # a row of only these is no row
 _SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|mean|average)\W*", re.I)
@@ -33,7 +33,9 @@ class Block:
     blanks: tuple[tuple[int, int], ...] = ()  # each line and column that spaces alone leave blank
 
 
-def parse_blocks(texts: Iterable[str], delimiter: str | None = None) -> tuple[Layout, list[Block]]:
+def parse_blocks(
+    texts: Iterable[str], delimiter: str | None = None
+) -> tuple[TableLayout, list[Block]]:
     """Find the layout from the first piece of text, and parse every piece by it."""
     texts = iter(texts)
     opening = next(texts, "")
@@ -51,7 +53,7 @@ def parse_blocks(texts: Iterable[str], delimiter: str | None = None) -> tuple[La
     return layout, parts
 
 
-def _block(text: str, lines: list[str], first: int, layout: Layout) -> Block:
+def _block(text: str, lines: list[str], first: int, layout: TableLayout) -> Block:
     """Parse a block by the quickest of three ways that suits it."""
     marks = set(layout.numeric.values())
     places = np.arange(first, first + len(lines), dtype=np.uint32)
@@ -83,7 +85,7 @@ def _block(text: str, lines: list[str], first: int, layout: Layout) -> Block:
     return Block(text, first, places, numbers, tuple(blanks))
 
 
-def _columns_in_c(lines: list[str], quotes: bool, layout: Layout, kind: str) -> dict[int, Any]:
+def _columns_in_c(lines: list[str], quotes: bool, layout: TableLayout, kind: str) -> dict[int, Any]:
     """Return the numeric columns as numpy's `kind`, or none unless every line is a full row."""
     width = len(layout.names)
     if sum(map(len, lines)) < len(lines) * (width - 1):
@@ -108,14 +110,14 @@ def _with_points(text: str, delimiter: str) -> str:
     return '"'.join(pieces)
 
 
-def _needs_care(lines: list[str], layout: Layout) -> bool:
+def _needs_care(lines: list[str], layout: TableLayout) -> bool:
     """Tell whether a comment or a total could pass for a row whose first cell is a name."""
     starts = {line.lstrip(' \t"')[:1] for line in lines}
     last = split(lines[-1], layout.delimiter)
     return bool(starts & set("#!%/*>") or (last and _SUMMARY.fullmatch(last[0])))
 
 
-def rows_of(lines: list[str], first: int, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def rows_of(lines: list[str], first: int, layout: TableLayout) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and its cells, one a column. Blanks and comments are no rows."""
     width, delimiter = len(layout.names), layout.delimiter
     final = next((at for at in reversed(range(len(lines))) if lines[at].strip(" \t,;")), 0)
@@ -135,7 +137,7 @@ def rows_of(lines: list[str], first: int, layout: Layout) -> Iterator[tuple[int,
         yield first + place, cells
 
 
-def _broken_row(lines: list[str], place: int, layout: Layout) -> tuple[list[str], int]:
+def _broken_row(lines: list[str], place: int, layout: TableLayout) -> tuple[list[str], int]:
     """Join the lines of a cell that holds line breaks; a stray quote must swallow no rows."""
     width, delimiter = len(layout.names), layout.delimiter
     end = closing_line(lines, place)
@@ -146,7 +148,7 @@ def _broken_row(lines: list[str], place: int, layout: Layout) -> tuple[list[str]
     return lines[place].split(delimiter), place + 1
 
 
-def _fitted(line: str, cells: list[str], layout: Layout) -> list[str]:
+def _fitted(line: str, cells: list[str], layout: TableLayout) -> list[str]:
     """Fit a row of the wrong width to the columns, or mark it where its cells may have shifted."""
     width = len(layout.names)
     extra = len(cells) - width
@@ -169,5 +171,5 @@ def _fitted(line: str, cells: list[str], layout: Layout) -> list[str]:
     return [MISFIT.format(len(cells), width)] * width
 
 
-def _has_numbers(cells: list[str], layout: Layout) -> bool:
+def _has_numbers(cells: list[str], layout: TableLayout) -> bool:
     return all(is_number(cells[n]) or is_angle(cells[n]) for n in layout.numeric)

@@ -17,7 +17,7 @@ from ..numerals import NO_VALUE, grouped_like, is_either, looks_cut, parse_numbe
 from ..text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .columns import find_field, listed, names_xy
 from .degrees import parse_angle
-from .layout import Layout, find_layout, split
+from .layout import TableLayout, find_layout, split
 from .rows import Block, parse_blocks, rows_of
 from .xlsx import Workbook, is_workbook
 
@@ -83,7 +83,7 @@ class Tabular:
 class Table(Tabular):
     """The table in a file."""
 
-    def __init__(self, layout: Layout, parts: list[Block], notes: Sequence[str] = ()) -> None:
+    def __init__(self, layout: TableLayout, parts: list[Block], notes: Sequence[str] = ()) -> None:
         self.names = layout.names
         self.notes = (*notes, *_notes_on_blanks(layout, parts))
         if "," in layout.numeric.values():
@@ -187,7 +187,7 @@ def table_in(stream: BinaryIO, progress: Callback = None, sheet: str | None = No
     return Table(*parse_blocks(book.blocks(tables[0], progress), "\t"), notes)
 
 
-def _notes_on_ending(layout: Layout, parts: list[Block]) -> list[str]:
+def _notes_on_ending(layout: TableLayout, parts: list[Block]) -> list[str]:
     if not parts or parts[-1].text[-1].isspace() or len(layout.names) - 1 not in layout.numeric:
         return []
     rows = [split(line, layout.delimiter) for line in split_lines(parts[-1].text)[-60:]]
@@ -196,7 +196,7 @@ def _notes_on_ending(layout: Layout, parts: list[Block]) -> list[str]:
     return [f"The file ends abruptly, at {quoted(rows[-1][-1])}. Check that it was copied whole."]
 
 
-def _notes_on_blanks(layout: Layout, parts: list[Block]) -> list[str]:
+def _notes_on_blanks(layout: TableLayout, parts: list[Block]) -> list[str]:
     blanks = np.array([blank for block in parts for blank in block.blanks], int).reshape(-1, 2)
     columns, firsts, counts = np.unique(blanks[:, 1], return_index=True, return_counts=True)
     return [

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 from shapely.geometry import LineString
 
-from ..arrays import expand
+from ..arrays import ROUNDING, expand
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import at, closest, dots, norm, ray_hits, run_of, segments_of, unit
 from .gates import STRONG, WEAK
@@ -21,6 +21,12 @@ _NEW = 4.0  # gate widths that a line must add to the map
 # How far an end is carried on, in gate widths: to another line, and to the edge of the data.
 _TO_LINE = {"tip": 1.5, "fork": 6.0, "edge": 1.5}
 _TO_EDGE = {"tip": 1.5, "fork": 1.5, "edge": 10.0}
+_SEARCH, _ROUND, _WIDEST = 7, 10, 16  # gate widths: to look for lines, to meet itself, of a rival
+_OVERRUN, _FORK, _NEAR_BOX = 1.5, 2.5, 3.5  # gate widths: past a line, beside one, hull to box
+_RUN_ON, _PAST_EDGE = 0.7, 0.01  # gate widths past the last clear gate, and past the data's edge
+_LEAST_KEPT = 0.6  # of a path that is cut back to the edge
+_ALIGNED = 0.6  # the cosine, of 53°, above which a stretch carries another on
+_COARSE_LEAN = 0.7  # the power of the gate width in a trace's merit; 1 would count only length
 
 
 def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]:
@@ -53,7 +59,7 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
                 gain = np.clip(height / (np.median(np.abs(part.throw)) or height or 1), 1, 2)
                 part = replace(part, throw=gain * part.throw)
             pairs = cKDTree(part.path).sparse_distance_matrix(
-                tree, _SAME * min(widths.max(), 16 * part.width), output_type="ndarray"
+                tree, _SAME * min(widths.max(), _WIDEST * part.width), output_type="ndarray"
             )
             near = pairs["v"] < _SAME * np.maximum(widths[pairs["j"]], part.width)
             covered[pairs["j"][near]] = True
@@ -77,9 +83,9 @@ def connect(traces: list[Trace], known: list[np.ndarray], xy: np.ndarray) -> lis
         for end, kind in enumerate(trace.ends):
             path = trace.path if end else trace.path[::-1]
             run, last = run_of(path), len(path) - 1
-            near = np.unique(source[tree.query_ball_point(path[-1], 7 * trace.width)])
+            near = np.unique(source[tree.query_ball_point(path[-1], _SEARCH * trace.width)])
             own = np.clip(place[near] if end else last - 1 - place[near], 0, last)
-            near = near[(line[near] != number) | (run[-1] - run[own] > 10 * trace.width)]
+            near = near[(line[near] != number) | (run[-1] - run[own] > _ROUND * trace.width)]
             met = _meeting(path, segments[near], kind, trace.width)
             if met is None:
                 target, keep = _to_edge(path, outline, kind, trace.width)
@@ -94,7 +100,7 @@ def connect(traces: list[Trace], known: list[np.ndarray], xy: np.ndarray) -> lis
 
 def _merit(trace: Trace) -> float:
     """Rank by length and clarity, with a lean to the finer of two traces of one fault."""
-    return float(trace.evidence * trace.width**0.7)
+    return float(trace.evidence * trace.width**_COARSE_LEAN)
 
 
 def _dotted(segments: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +118,7 @@ def _uncovered(trace: Trace, covered: np.ndarray) -> list[Trace]:
             covered[start:stop] = False
     if not covered.any():
         return [trace]
-    excess = np.clip(trace.score, WEAK, 2 * STRONG) - WEAK + 1e-9
+    excess = np.clip(trace.score, WEAK, 2 * STRONG) - WEAK + ROUNDING
     evidence = trace.evidence * excess / excess.sum()
     first, last = trace.ends or ("fork", "fork")
     return [
@@ -148,7 +154,7 @@ def _spliced(part: Trace, kept: list[Trace]) -> Trace:
             headings = unit(
                 np.array([part.path[-1] - part.path[-2], ahead.path[1] - ahead.path[0]])
             )
-            if ahead.ends[0] != "edge" and (headings @ gap).min() > 0.6:
+            if ahead.ends[0] != "edge" and (headings @ gap).min() > _ALIGNED:
                 kept.remove(other)
                 part = replace(
                     max(part, other, key=_merit),
@@ -171,7 +177,7 @@ def _meeting(
         return None
     a, b = segments[:, 0], segments[:, 1]
     run = run_of(path)
-    back = np.flatnonzero(run[-1] - run[1:] < min(1.5 * width, run[-1] / 3))
+    back = np.flatnonzero(run[-1] - run[1:] < min(_OVERRUN * width, run[-1] / 3))
     steps = path[back + 1] - path[back]
     hits = ray_hits(path[back, None], steps[:, None], a, b)
     limits = np.ones(len(back))
@@ -183,7 +189,7 @@ def _meeting(
         return path[back[step]] + hits[step, host] * steps[step], int(back[step]) + 1, int(host)
     feet = as_pairs(closest(path[-1] @ (1, 1j), a @ (1, 1j), b @ (1, 1j)))
     nearest = int(norm(feet - path[-1]).argmin())
-    if kind == "fork" and norm(feet[nearest] - path[-1]) < 2.5 * width:
+    if kind == "fork" and norm(feet[nearest] - path[-1]) < _FORK * width:
         return feet[nearest], len(path), nearest
     return None
 
@@ -201,17 +207,17 @@ def _to_edge(
     """Return where a free end stops, and how many of the path's vertices stay."""
     heading, exits = unit(path[-1] - path[-2]), []
     for walls in outline:
-        facing = walls[walls[:, :2] @ heading > 1e-9]
+        facing = walls[walls[:, :2] @ heading > ROUNDING]
         exits.append((-(facing @ np.r_[path[-1], 1]) / (facing[:, :2] @ heading)).min())
     hull, box = exits
-    onward = 0.7 * width  # a fault runs on a little past its last clear gate
+    onward = _RUN_ON * width
     if hull < _TO_EDGE[kind] * width:
         # A grid covers the box, and the surface would leak round a line that stopped just short.
-        onward = (box if box < hull + 3.5 * width else hull) + 0.01 * width
+        onward = (box if box < hull + _NEAR_BOX * width else hull) + _PAST_EDGE * width
     run = run_of(path)
     if onward > 0:
         return path[-1] + onward * heading, len(path)
-    stop = max(run[-1] + onward, 0.6 * run[-1])
+    stop = max(run[-1] + onward, _LEAST_KEPT * run[-1])
     return at(path, np.array(stop)), int(np.searchsorted(run, stop))
 
 
