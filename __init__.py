@@ -31,6 +31,16 @@ _HOMES = {
     "write_grid": "formats.grids.files",
 }
 __all__ = sorted(_HOMES)
+# What those functions return, for annotations and `isinstance`. A star import leaves them out.
+_HOMES |= {
+    **dict.fromkeys(("Detection", "Fault"), "core.detection.result"),
+    "ShepardSurface": "core.shepard.surface",
+    "WellVolume": "core.wells.volume",
+    "Contour": "core.maps.contour",
+    "FaultPiece": "core.maps.throw",
+    "Validation": "core.maps.validate",
+    "Faults": "formats.lines.files",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -40,7 +50,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "classFactory"]
+    return [*_HOMES, "classFactory"]
 
 
 def classFactory(iface: Any) -> Any:

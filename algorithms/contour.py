@@ -34,7 +34,7 @@ class ContourAlgorithm(Algorithm):
     def shortHelpString(self) -> str:
         return tr(
             "Draws contours that run right up to each fault and stop, with none bunched along it "
-            "and none inside a fault polygon.\n"
+            "and none on the ramp of a fault polygon. A wide polygon round a block is contoured.\n"
             "Give the faults that the surface was gridded with. Each line has its level, and "
             "is_index marks the rounder levels, which are drawn heavier."
         )

@@ -19,7 +19,7 @@ from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.raster import GridSpec
 from ..faultgrid_plugin.formats.grids.files import FORMATS, format_for
-from ..faultgrid_plugin.formats.tables.degrees import could_be_degrees
+from ..faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.crs import chosen_crs

@@ -18,7 +18,7 @@ from .shared.read.shapes import read_polygons, read_shapes
 from .shared.steps.gridding import SNAP_DISTANCE, TENSION, snap_distance
 from .shared.steps.solving import solve_and_write, solver_outputs
 from .shared.text import tr
-from .shared.write.earlier import Replaces
+from .shared.write.destinations import Replaces
 
 INNER_ONLY = "INNER_ONLY"
 MASK = "MASK"

@@ -20,7 +20,7 @@ from .shared.job import Job
 from .shared.parameters import NULL_VALUE, OUTPUT
 from .shared.sidecars import crs_beside
 from .shared.text import tr
-from .shared.write.earlier import Replaces
+from .shared.write.destinations import Replaces
 from .shared.write.vectors import write_shapes
 
 CLOSED = "CLOSED"
@@ -52,7 +52,7 @@ class ImportFaultsAlgorithm(Algorithm):
             declare.choice(
                 CLOSED,
                 tr("Closed lines are"),
-                tr("Gridding takes a polygon for the gap of a fault, and a line for a barrier."),
+                tr("A line is a barrier. A polygon is a fault's gap, or a block if it is wide."),
                 [tr("Polygons, unless they are contours"), tr("Polygons"), tr("Lines")],
                 advanced=True,
             ),

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingParameterString
 
 from ..faultgrid_plugin.formats.tables import points as steps
 from ..faultgrid_plugin.formats.tables.columns import UnclearFieldError
-from ..faultgrid_plugin.formats.tables.strays import strays
+from ..faultgrid_plugin.formats.tables.coordinates import strays
 from ..faultgrid_plugin.formats.tables.table import read_table
 from ..faultgrid_plugin.formats.text import encoding_notes, reading
 from .shared import parameters as declare
@@ -22,7 +22,7 @@ from .shared.parameters import OUTPUT, X_FIELD, Y_FIELD, Z_FIELD
 from .shared.read.points import wanted_of
 from .shared.sidecars import crs_beside
 from .shared.text import tr
-from .shared.write.earlier import Replaces
+from .shared.write.destinations import Replaces
 from .shared.write.vectors import write_points
 
 SHEET = "SHEET"

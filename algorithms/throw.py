@@ -34,8 +34,8 @@ class ThrowAlgorithm(Algorithm):
             "Cuts each fault into pieces that carry the throw and the lower side, and draws them "
             "ticked on that side.\n"
             "Each side of the surface is carried to the fault along its own slope, so dip is not "
-            "taken for throw. A fault polygon is measured from wall to wall. Left and right are as "
-            "seen along the line's direction."
+            "taken for throw. A fault polygon is measured from wall to wall, and a wide one round "
+            "a block across its outline. Left and right are as seen along the line's direction."
         )
 
     def declare(self) -> list[Any]:

@@ -24,7 +24,7 @@ from .shared.read.rasters import Resampled, open_raster
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
 from .shared.text import tr
-from .shared.write.earlier import Replaces
+from .shared.write.destinations import Replaces
 from .shared.write.rasters import write_bands, write_raster
 
 DEPTH_MIN = "DEPTH_MIN"

@@ -23,8 +23,7 @@ from . import styling
 from .job import CancelledError, Job, is_blank
 from .parameters import HUGE, LOWER, UPPER, option_names
 from .text import tr
-from .write.destinations import check_destinations
-from .write.earlier import Replaces
+from .write.destinations import Replaces, check_destinations
 
 ICON = Path(__file__).resolve().parents[2] / "resources" / "icons" / "faultgrid.svg"
 

@@ -14,7 +14,7 @@ from qgis.core import (
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from ...faultgrid_plugin.formats.kinds import file_kind
-from ...faultgrid_plugin.formats.tables.degrees import could_be_degrees
+from ...faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from .geometry import overlap
 from .job import Job
 from .parameters import CRS, INPUT, described

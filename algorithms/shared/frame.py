@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ...faultgrid_plugin.core.geometry.shapes import remapped
 from ...faultgrid_plugin.core.raster import GridSpec
-from ...faultgrid_plugin.formats.tables.degrees import could_be_degrees, path_near, turns_to
+from ...faultgrid_plugin.formats.tables.coordinates import could_be_degrees, path_near, turns_to
 from .geometry import bounds_of
 
 _LEAST_SCALE = 0.01  # half a degree from a pole; keeps the plane from collapsing

@@ -16,8 +16,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
-from ...faultgrid_plugin.core.errors import FaultGridError
-from ...faultgrid_plugin.core.places import places_shown_by
+from ...faultgrid_plugin.core.errors import FaultGridError, places_shown_by
 from ...faultgrid_plugin.core.progress import Progress
 from .frame import Frame
 from .parameters import option_names

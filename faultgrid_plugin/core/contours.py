@@ -11,12 +11,11 @@ from shapely.geometry import LineString
 from shapely.geometry.base import BaseGeometry
 
 from .checks import as_numbers
-from .errors import FaultGridError
+from .errors import FaultGridError, place_text
 from .faults.network import FaultNetwork
 from .geometry.frame import Frame, as_pairs
 from .geometry.polylines import gap_to_box, run_of, subdivide
 from .geometry.shapes import as_geometries, paths_of, single_parts
-from .places import place_text
 from .raster import GridSpec
 
 Contours = Iterable[tuple[Optional[BaseGeometry], Optional[float]]]

@@ -29,7 +29,7 @@ class Raster(Protocol):
 class GridSpec:
     """A north-up raster: its north-west corner, pixel size and pixel counts.
 
-    Nodes are pixel centres.
+    Lengths are in map units. Nodes are pixel centres.
 
     >>> GridSpec.from_bounds(0, 0, 103, 57, 10).shape
     (6, 11)
@@ -124,10 +124,13 @@ class GridSpec:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values on a `GridSpec`, north row first and NaN where there is none, and how they came.
+    """(rows, columns) `values` on a `GridSpec`, north row first and NaN where there is none.
 
-    `tension` is the one used. `misfit` is the RMS difference between the data and the surface.
-    `warnings` are sentences for the user.
+    `tension` is the one used. `misfit` is the RMS difference between the data and the surface, in
+    Z's units. `warnings` are sentences for the user.
+
+    >>> Grid(np.zeros((2, 3)), GridSpec.from_bounds(0, 0, 30, 20, 10)).spec.x.tolist()
+    [5.0, 15.0, 25.0]
     """
 
     values: np.ndarray

@@ -15,9 +15,8 @@ from ...algorithms.shared.text import tr
 from ...algorithms.shared.write.staging import check_writable
 from ..core.errors import FaultGridError
 from ..formats.tables.columns import folded
-from .keeping import file_of, is_temporary, save_layer_in
 from .recipe import DETECT, FOLDER, Product, Step, algorithm, steps_for
-from .results import ResultGroup, is_result, release
+from .results import ResultGroup, file_of, is_result, is_temporary, release, save_layer_in
 from .runner import Outcome, Runner
 
 _LONGEST_STEM = 60  # characters: leaves room in a file name of 255 bytes

@@ -1,21 +1,25 @@
-"""The plugin's menu and toolbar button."""
+"""The plugin's menu and toolbar button, and the example that it adds to the project."""
 
 from __future__ import annotations
 
+import shutil
+import tempfile
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject, QgsVectorLayer
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, Qt
+from qgis.PyQt.QtCore import QObject, Qt, QUrl
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
+from ...algorithms.shared import styling
 from ...algorithms.shared.base import ICON
 from ...algorithms.shared.text import tr
-from .example import add_example
 from .panel import Panel
 
 _TITLE = "&FaultGrid"
+_FOLDER = Path(__file__).resolve().parents[2] / "resources" / "example"
 
 
 class Menu(QObject):
@@ -63,3 +67,21 @@ class Menu(QObject):
             self.panel.form.fields[name].set_value(layer.id())
         self._iface.setActiveLayer(picks)
         self._iface.zoomToActiveLayer()
+
+
+def add_example() -> tuple[Any, Any]:
+    """Return the picks and the faults. They are temporary copies, so that they can be edited."""
+    folder = Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()))
+    for name in ("picks.csv", "faults.geojson"):
+        shutil.copyfile(_FOLDER / name, folder / name)
+    faults = QgsVectorLayer(str(folder / "faults.geojson"), tr("Example faults"))
+    address = QUrl.fromLocalFile(str(folder / "picks.csv")).toString(
+        QUrl.ComponentFormattingOption.FullyEncoded
+    )
+    options = f"type=csv&xField=x&yField=y&crs={faults.crs().authid()}"
+    picks = QgsVectorLayer(f"{address}?{options}", tr("Example picks"), "delimitedtext")
+    for layer, style in ((faults, "faults"), (picks, "points")):
+        styling.apply(layer, style)
+        QgsProject.instance().addMapLayer(layer, False)
+        QgsProject.instance().layerTreeRoot().insertLayer(0, layer)
+    return picks, faults

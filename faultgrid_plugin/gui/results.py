@@ -1,19 +1,32 @@
-"""Puts a run's files into the project as one group, in place of the last run's."""
+"""A run's files: one group in the project, in place of the last run's, and kept when asked."""
 
 from __future__ import annotations
 
+import itertools
 import shutil
+import sqlite3
 from collections.abc import Collection, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMapLayerStyle, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
+from qgis.core import (
+    QgsDataProvider,
+    QgsMapLayerStyle,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsProviderRegistry,
+    QgsRasterLayer,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
 
 from ...algorithms.shared import styling
 from ...algorithms.shared.text import tr
+from ...algorithms.shared.write.destinations import source_parts
+from ...algorithms.shared.write.staging import cannot_write, is_database
 from ..core.errors import FaultGridError
-from ..formats.destinations import replacing
-from .keeping import file_of, point_at, unused_path
+from ..formats.destinations import replacing, sidecars
 from .recipe import Product
 
 # Custom properties of layers and groups, saved in projects.
@@ -148,3 +161,57 @@ def _is_control(layer: Any) -> bool:
     """Return whether a layer is a few points, which a map posts on top; many would hide it."""
     is_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
     return bool(is_points and 0 <= layer.featureCount() <= _MOST_POSTED)
+
+
+def file_of(layer: Any) -> Path:
+    """Return the file that a layer shows; for a layer with none, an empty path."""
+    return Path(source_parts(layer.providerType(), layer.source())[0])
+
+
+def is_temporary(layer: Any) -> bool:
+    """Return whether a layer's file goes when QGIS closes."""
+    path = file_of(layer)
+    folder = Path(QgsProcessingUtils.tempFolder()).resolve()
+    return path.is_file() and folder in path.resolve().parents
+
+
+def unused_path(folder: Path, name: Path) -> Path:
+    """Return a path in `folder` with this name, or a number after it, that no data set has."""
+    numbered = (name.with_stem(f"{name.stem}_{n}") for n in itertools.count(2))
+    paths = (folder / each.name for each in itertools.chain([name], numbered))
+    return next(path for path in paths if not any(map(Path.exists, [path, *sidecars(path)])))
+
+
+def save_layer_in(layer: Any, folder: Path) -> None:
+    """Copy a layer's file to a folder, and show the copy. Unsaved edits then go there too."""
+    source = file_of(layer)
+    path = unused_path(folder, source)
+    with replacing(path) as copy:
+        if source.suffix.lower() == ".gpkg" and is_database(source):
+            _copy_database(source, copy)
+        else:
+            for old, new in zip([source, *sidecars(source)], [copy, *sidecars(copy)]):
+                if old.exists():
+                    shutil.copyfile(old, new)
+    registry, provider = QgsProviderRegistry.instance(), layer.providerType()
+    parts = {**registry.decodeUri(provider, layer.source()), "path": str(path)}
+    point_at(layer, registry.encodeUri(provider, parts))
+
+
+def point_at(layer: Any, source: str | Path) -> None:
+    """Have a layer show another source, keeping its id, its style and a CRS that the user set."""
+    crs, own = layer.crs(), layer.dataProvider().crs()
+    options = QgsDataProvider.ProviderOptions()
+    layer.setDataSource(str(source), layer.name(), layer.providerType(), options)
+    if crs != own and layer.dataProvider().crs() == own:
+        layer.setCrs(crs)
+
+
+def _copy_database(source: Path, copy: Path) -> None:
+    # Edits that QGIS has saved may still be in the journal beside the file.
+    try:
+        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
+            old.backup(new)
+            new.execute("PRAGMA journal_mode = DELETE")
+    except sqlite3.Error as error:
+        raise cannot_write(copy.name, error) from None

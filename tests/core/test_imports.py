@@ -1,6 +1,7 @@
 """Imports run one way, and shipped code needs only what QGIS ships."""
 
 import ast
+import graphlib
 import sys
 
 import pytest
@@ -54,6 +55,14 @@ def test_imports_run_from_the_gui_down_to_the_core(modules):
     }
     assert {(1, 0), (2, 1), (3, 2)} <= set(steps.values())
     assert [pair for pair, (source, target) in steps.items() if target > source] == []
+
+
+def test_no_imports_run_in_a_circle(modules):
+    def home(target):
+        return target if target in modules else target.rpartition(".")[0]
+
+    graph = {name: set(map(home, own)) for name, (own, _) in modules.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(modules)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 10), reason="needs sys.stdlib_module_names")

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin.formats.tables.columns import are_depths
-from faultgrid.faultgrid_plugin.formats.tables.degrees import parse_angle, unwrapped
-from faultgrid.faultgrid_plugin.formats.tables.strays import strays
+from faultgrid.faultgrid_plugin.formats.tables.coordinates import parse_angle, strays, unwrapped
 from format_files import GXF_VALUES, TABLES, XYZ, gxf_text, plane, rows, saved, workbook
 from numpy.testing import assert_allclose, assert_array_equal
 

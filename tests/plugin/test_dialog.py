@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin import plugin
-from faultgrid.faultgrid_plugin.gui.example import add_example
+from faultgrid.faultgrid_plugin.gui.menu import add_example
 from faultgrid.faultgrid_plugin.gui.panel import Panel
 from plugin_helpers import line_layer, point_layer, read_raster, save_layer
 from qgis.core import QgsApplication, QgsGeometry, QgsNullSymbolRenderer, QgsVectorLayer

@@ -16,9 +16,8 @@ from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
 from ....faultgrid_plugin.formats.tables import columns
 from ....faultgrid_plugin.formats.tables import points as steps
-from ....faultgrid_plugin.formats.tables.degrees import could_be_degrees, unwrapped
+from ....faultgrid_plugin.formats.tables.coordinates import could_be_degrees, strays, unwrapped
 from ....faultgrid_plugin.formats.tables.horizons import mixing_column, mixing_warnings
-from ....faultgrid_plugin.formats.tables.strays import strays
 from ....faultgrid_plugin.formats.tables.table import Table, Tabular
 from ..crs import chosen_crs, input_crs
 from ..frame import Frame

@@ -16,7 +16,7 @@ from ....faultgrid_plugin.core.raster import Grid, GridSpec
 from ....faultgrid_plugin.formats.grids.files import load_grid
 from ....faultgrid_plugin.formats.kinds import file_kind
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
-from ....faultgrid_plugin.formats.tables.degrees import could_be_degrees
+from ....faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from ..crs import chosen_crs, input_crs
 from ..frame import Frame, Lattice, real_crs, wkt_of
 from ..gdal_errors import gdal_failures, quietly

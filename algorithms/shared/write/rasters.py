@@ -26,8 +26,7 @@ from ..job import Job
 from ..sense import sense_metadata
 from ..sidecars import check_shared_prj, write_beside, write_prj
 from ..text import tr
-from . import geopackage
-from .staging import cannot_write
+from .staging import cannot_write, drop_raster, free_name, table_names
 
 _INDUSTRY = {end: kind for kind in FORMATS.values() for end in kind.suffixes if end != ".asc"}
 MORE_EXTENSIONS = ("asc", "xyz", *(end[1:] for end in _INDUSTRY))  # than QGIS offers
@@ -255,10 +254,10 @@ def _convert(job: Job, path: Path, draft: Path, target: Path, driver: Any) -> st
     """Copy the draft to its format. Returns its source, where the path alone would not do."""
     options, source, written = [], None, str(target)
     if driver.ShortName == "GPKG":
-        table = geopackage.free_name(target, path.stem, raster=True)
-        geopackage.drop_raster(target, table)
+        table = free_name(target, path.stem, raster=True)
+        drop_raster(target, table)
         options = [f"RASTER_TABLE={table}", "APPEND_SUBDATASET=YES"]
-        if geopackage.table_names(target, rasters=True):
+        if table_names(target, rasters=True):
             source, written = f"GPKG:{path}:{table}", f"GPKG:{target}:{table}"
     with gdal_failures(partial(cannot_write, path)) as check:
         copy = driver.CreateCopy(

@@ -38,8 +38,7 @@ from ..geometry import as_qgis
 from ..job import Job
 from ..sidecars import check_shared_prj
 from ..text import tr
-from . import geopackage
-from .staging import cannot_write
+from .staging import cannot_write, free_name, table_names
 
 Columns = Mapping[str, Any]  # each a sequence of floats (NaN is NULL), whole numbers or text
 _ONLY_DEGREES = ("KML", "LIBKML", "GPX", "GeoJSONSeq")  # GDAL transforms, or else wraps, the places
@@ -193,12 +192,12 @@ def write_file(
     _check_crs(job, path, options.driverName, crs)
     source = job.destination(name)
     if options.driverName == "GPKG":
-        options.layerName = table = geopackage.free_name(target, table, raster=False)
+        options.layerName = table = free_name(target, table, raster=False)
         options.layerOptions = _own_columns(fields)
         if target.exists():
             actions = QgsVectorFileWriter.ActionOnExistingFile
             options.actionOnExistingFile = actions.CreateOrOverwriteLayer
-        if source != str(path) or geopackage.table_names(target, rasters=False) - {table.lower()}:
+        if source != str(path) or table_names(target, rasters=False) - {table.lower()}:
             source = f"{path}|layername={table}"
     elif options.driverName == "CSV":
         layouts = {"Point": "AS_XY", "PointZ": "AS_XYZ"}

@@ -46,7 +46,11 @@ def next_samples(
 
     They fill the widest gaps along faults and past their tips, then those near jumps that no line
     explains. Where there is no sign of a fault, they fill the widest gaps in the data. Too few
-    points or constant values give none.
+    points or constant values give none. `xy`, `z` and `sigma0` are as for `detect_faults`.
+
+    >>> xy = np.random.default_rng(0).random((500, 2))
+    >>> next_samples(xy, 5 * (xy[:, 0] > 0.5), 3)[:, 0].round(1).tolist()
+    [0.5, 0.5, 0.5]
     """
     report = Progress(progress)
     count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, _MOST_SEED)
@@ -70,6 +74,9 @@ def detect_adaptively(
 
     `f` maps (n, 2) positions to n values. The result's `xy` and `z` are the samples taken.
     `method="allasia"` is the procedure of Allasia et al. (2010), section 3.
+
+    >>> len(detect_adaptively(lambda xy: 5 * (xy[:, 0] > 0.4), (0, 0, 1, 1), budget=500).lines)
+    1
     """
     corners = as_numbers(bounds, "bounds")
     if corners.shape != (4,):

@@ -42,9 +42,8 @@ def detect_faults(
     or "minimax". Stretches along the known `faults` are left out of the result.
 
     >>> xy = np.random.default_rng(0).random((2000, 2))
-    >>> found = detect_faults(xy, xy[:, 1] + 5 * (xy[:, 0] > 0.5))
-    >>> len(found.lines), round(found.faults[0].mean_throw), found.faults[0].lower_towards
-    (1, 5, 'W')
+    >>> [round(line.centroid.x, 1) for line in detect_faults(xy, 5 * (xy[:, 0] > 0.5)).lines]
+    [0.5]
     """
     xy, z, usable = as_points(xy, z)
     method, curve = as_choice(method, "method", METHODS), as_choice(curve, "curve", CURVES)

@@ -21,6 +21,10 @@ class Fault:
     `lower_side` is where Z is smaller, "left" or "right" along the line; for depths that is the
     upthrown side. `lower_towards` says the same as a compass point, "inside" or "outside".
     `confidence` ranks lines from 0 to 1 by how long and how clear they are.
+
+    >>> (fault,) = detect_adaptively(lambda xy: 5 * (xy[:, 0] > 0.4), (0, 0, 1, 1), 500).faults
+    >>> round(fault.mean_throw), fault.lower_towards
+    (5, 'W')
     """
 
     line: LineString
@@ -44,11 +48,14 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """Faults, longest first, and the indicator `sigma` at each row of `xy` and `z`.
+    """Faults, longest first, and the indicator `sigma` at each row of (n, 2) `xy` and of `z`.
 
     `sigma` and its threshold `sigma0` are in Z's units; `sigma` is NaN for a row that was
     skipped. `warnings` are sentences for the user. `searched` is false where the data could
     show no fault, and the last warning then says why.
+
+    >>> detect_faults([(0, 0), (1, 0), (0, 1)], [1, 2, 3]).searched
+    False
     """
 
     faults: tuple[Fault, ...]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import expand, least_of_each
+from ..errors import place_text
 from ..geometry.frame import Frame
 from ..geometry.polylines import closest, segments_of
-from ..places import place_text
 from .visibility import Barriers
 
 # A gap of a few pixels, or of a hundredth of the map, is more likely a slip than geology.

@@ -14,7 +14,7 @@ from ..faults.blocks import Layout
 from ..faults.throws import Steps, known_steps
 from ..progress import Progress
 from ..solver.cg import solve_plate
-from ..solver.matrices import fixed_width
+from ..solver.operator import fixed_width
 from ..solver.plate import Energy, Plate, Ties
 from .survey import Settings
 from .tension import SPARE_TENSION, reach_of

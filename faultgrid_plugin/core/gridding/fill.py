@@ -49,7 +49,7 @@ def fill_grid(
     fault_buffer: float = 0,
     progress: Callback = None,
 ) -> Grid:
-    """Fill the NaN pixels of a raster. Known pixels stay as they are, and their dip carries on.
+    """Fill the NaN pixels of a (rows, columns) raster. Known pixels stay, and their dip goes on.
 
     >>> spec = GridSpec.from_bounds(0, 0, 3, 2, 1)
     >>> fill_grid([[1, 2, np.nan], [1, 2, np.nan]], spec).values.round(6).tolist()

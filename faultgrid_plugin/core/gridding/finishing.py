@@ -10,7 +10,7 @@ from ..faults.blocks import Layout, cells_touching
 from ..faults.throws import CutEdges, Jumps, Profiles
 from ..progress import Progress
 from ..solver.cg import solve_plate
-from ..solver.factors import Factors
+from ..solver.direct import Factors
 from ..solver.plate import Energy, Plate, plate_mesh
 from ..threads import each
 from .extrapolation import Method

@@ -17,12 +17,11 @@ from scipy import ndimage
 
 from ..arrays import BATCH, PRECISION, ROUNDING, SINGLE, chunks, where
 from ..checks import as_numbers
-from ..errors import FaultGridError
+from ..errors import FaultGridError, place_text
 from ..faults.blocks import Layout
 from ..faults.cuts import CLEAR
 from ..faults.network import REACH
 from ..geometry.polylines import gap_to_box, norm
-from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec, Raster, read_nodes
 

@@ -44,14 +44,17 @@ def grid_points(
     blank_empty_blocks: bool = False,
     progress: Callback = None,
 ) -> Grid:
-    """Grid the values `z` at (n, 2) positions `xy` into a surface that is smooth between faults.
+    """Grid n values `z` at (n, 2) positions `xy` into a surface that is smooth between faults.
+
+    Positions and distances are in the map units of `spec`; limits and throws are in those of `z`.
 
     >>> spec = GridSpec.from_bounds(0, 0, 40, 20, 10)
     >>> grid_points([(0, 0), (40, 0), (0, 20)], [0, 4, 0], spec).values[0].round(6).tolist()
     [0.5, 1.5, 2.5, 3.5]
 
     Args:
-        faults: Shapely lines and polygons. The inside of a thin polygon becomes a ramp.
+        faults: Shapely lines and polygons. A polygon becomes a ramp, unless it is under about
+            four times as long as wide and holds data: then it is a fault round a block.
         creases: Lines along which the slope breaks and the surface does not.
         r1: Nodes with a visible point within this many cells are fixed.
         r2: They take their values from points within this many cells; None grows it per node.
@@ -60,7 +63,7 @@ def grid_points(
         tension: From 0, the pure spline, to 1, a membrane; None chooses it from the data.
         smoothing: 0 honours the data, 1 smooths moderately and 10 strongly.
         fault_buffer: Data within this many map units of a fault are dropped.
-        lower: A number that the surface stays above, or an array of them with NaN for none.
+        lower: A number that the surface stays above, or a (rows, columns) array, NaN for none.
         upper: The same, to stay below.
         contours: (line, level) pairs, held along their length. A level of None uses the line's Z.
         snap: Fault ends that stop this short of another fault are joined to it; None is a pixel.

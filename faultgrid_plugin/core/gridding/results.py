@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import BATCH, PRECISION, chunks
+from ..errors import place_text
 from ..faults.sides import SidedSurface
 from ..geometry.thinning import on_one_line
-from ..places import place_text
 from ..progress import Progress
 from ..raster import Grid, GridSpec, points_on, slices_in
 from ..threads import each

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..checks import as_amount, as_choice, as_points
 from ..contours import Contours, contour_paths, sample_contours
-from ..errors import FaultGridError
+from ..errors import FaultGridError, place_text
 from ..faults.network import REACH, FaultNetwork
 from ..faults.polygons import holds_points
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
-from ..places import place_text
 from ..progress import Progress
 from ..raster import GridSpec
 from .neighbours import thin_places

@@ -30,7 +30,12 @@ _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel
 
 @dataclass(frozen=True)
 class Contour:
-    """One unbroken contour. `is_index` marks the rounder levels, which maps draw heavier."""
+    """One unbroken contour. `is_index` marks the rounder levels, which maps draw heavier.
+
+    >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
+    >>> [(each.level, each.is_index) for each in contour_grid(grid, interval=5)]
+    [(0.0, True), (5.0, False), (10.0, False)]
+    """
 
     line: LineString
     level: float
@@ -48,12 +53,13 @@ def contour_grid(
 ) -> list[Contour]:
     """Return a grid's contours, lowest first, each side of a fault contoured on its own.
 
-    Contours end on the fault line itself, and none is drawn inside a fault polygon or over NaN.
-    Levels are `base` plus multiples of `interval`; None picks a round interval. Give the `faults`
-    and `snap` that the grid was made with. Higher values lie to the left of each line.
+    Contours end on the fault line itself, and none is drawn on a fault polygon's ramp or over NaN.
+    Levels are `base` plus multiples of `interval`, in Z's units; None picks a round one. Give the
+    `faults` and `snap` that the grid was made with. Higher values lie to the left of each line.
 
-    >>> for contour in contour_grid(grid, faults, 10):  # doctest: +SKIP
-    ...     print(contour.level, contour.line.length)
+    >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
+    >>> [contour.level for contour in contour_grid(grid, interval=4)]
+    [0.0, 4.0, 8.0, 12.0]
     """
     report = Progress(progress)
     if interval is not None:
@@ -107,15 +113,16 @@ def _sink_crests(surface: SidedSurface, level: float, interval: float, slack: fl
             part.start + np.flatnonzero(np.abs(steps - np.rint(steps)) <= slack / interval)
         )
     node = np.concatenate(found)
-    held = np.zeros(len(node), bool)
+    held, falls = np.zeros((2, len(node)), bool)
     for way, step in enumerate(offsets := STEPS @ (1, width)):
         turn, is_open = (way + 1) % 4, surface.is_open(node, way)
         ahead, aside, across = (
             flat[node + each] - flat[node] for each in (step, offsets[turn], step + offsets[turn])
         )
         held |= is_open & (ahead > 2 * slack)
+        falls |= is_open & (ahead < -2 * slack)
         held |= is_open & (np.minimum(np.minimum(ahead, aside), across) >= -2 * slack)
-    flat[node[~held]] -= 3 * slack
+    flat[node[falls & ~held]] -= 3 * slack
 
 
 def _digits(interval: float) -> int:

@@ -28,6 +28,10 @@ class FaultPiece:
 
     Sides are as seen walking along `line`. `throw` is the size of the step, and `lower_side` is
     "left", "right", or None where there is no step. Values are NaN where a side has none.
+
+    >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
+    >>> [piece.lower_side for piece in measure_throw(grid, [LineString([(1, 0), (1, 2)])])]
+    ['left']
     """
 
     line: LineString
@@ -50,8 +54,13 @@ def measure_throw(
     """Cut the faults on a grid into pieces of about `length`, and measure the step across each.
 
     Each side's surface is carried to the fault along its own slope, so dip is not taken for throw.
-    A fault polygon gives pieces of its outline, each with the step across the whole polygon.
+    A polygon gives pieces of its outline: with the step across the whole of it, if it is a ramp.
     With `depths`, larger values are lower. No piece is shorter than a pixel unless its fault is.
+    `length` and `snap` are in map units, and throws in Z's.
+
+    >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
+    >>> [piece.throw for piece in measure_throw(grid, [LineString([(1, 0), (1, 2)])])]
+    [10.0]
     """
     report = Progress(progress)
     shapes = as_geometries(faults)

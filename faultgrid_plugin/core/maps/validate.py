@@ -23,12 +23,16 @@ from .residuals import Checks, Residuals, contour_checks, deal, suspects
 
 
 class Validation(Residuals):
-    """One entry a check: each point in the grid, then places along each contour.
+    """One entry a check: each point in the grid, then places along each contour. Z's units apply.
 
     `item` is the row of `xy`, or `len(xy)` plus the contour's number. `predicted` comes from a grid
     made without that check's `fold`, and is NaN where that grid has no value. The figures without
     faults are None if there are no faults. `suspect` marks items that miss by far more than both
     their neighbours and the data as a whole. `grid` is the map made from all the data.
+
+    >>> xy = np.random.default_rng(0).random((50, 2))
+    >>> cross_validate(xy, xy[:, 0], GridSpec.from_bounds(0, 0, 1, 1, 0.1)).residual.shape
+    (50,)
     """
 
     def report(
@@ -60,9 +64,13 @@ def cross_validate(
 ) -> Validation:
     """Grid the data once a fold, with and without the faults, and predict what was held out.
 
-    `contours` and `settings` are those of `grid_points`. Contours are held out by whole lines.
+    The other arguments are those of `grid_points`. Contours are held out by whole lines.
     `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension is chosen
     once from all the data, and once more for the grids without faults.
+
+    >>> xy = np.random.default_rng(0).random((50, 2))
+    >>> round(cross_validate(xy, xy[:, 0], GridSpec.from_bounds(0, 0, 1, 1, 0.1)).rmse, 6)
+    0.0
     """
     check_size(spec)
     xy, z, finite = as_points(xy, z)

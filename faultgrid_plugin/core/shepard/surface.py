@@ -53,6 +53,8 @@ def shepard_surface(
     `method` "dpf" measures distances round the faults, and takes lines and polygons of any
     shape. "nff1" and "nff2" fit one or three step terms near each line, which must be straight.
     `neighbours` sets the weights' radius, R = (diameter / 2) √(neighbours / n); more is smoother.
+    Line ends that stop within `snap` map units of another line are joined to it. None is one pixel
+    in `ShepardSurface.grid`, and nothing at other places.
 
     >>> surface = shepard_surface([(0, 0), (1, 0), (0, 1), (1, 1)], [0, 1, 2, 3])
     >>> surface([(0.5, 0.5)]).round(6)
@@ -163,6 +165,9 @@ class ShepardSurface:
 
     It has a value everywhere. Where faults shut a place off from all the data, the value is the
     one that it would have with no faults.
+
+    >>> shepard_surface([(0, 0)], [7]).grid(GridSpec.from_bounds(0, 0, 2, 1, 1)).values.tolist()
+    [[7.0, 7.0]]
     """
 
     points_used: int

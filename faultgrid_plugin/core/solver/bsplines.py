@@ -11,8 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import components
-from .matrices import fixed_width
-from .operator import Mesh
+from .operator import Mesh, fixed_width
 
 # A spline's profile along an axis coarsened by 2 (Chaikin's rule), or left as it is. Coarse node J
 # covers the fine nodes from step * (J - 1) up to, and not including, step * (J + 1).

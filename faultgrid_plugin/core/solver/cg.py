@@ -10,9 +10,8 @@ from scipy import sparse
 
 from ..progress import Progress
 from ..threads import each
-from .matrices import diagonal
 from .multigrid import Multigrid
-from .operator import Product
+from .operator import Product, diagonal
 from .plate import Plate, plate_bending, plate_mesh
 
 MAX_ITERATIONS = 200  # ten times what a hard case takes

@@ -11,10 +11,9 @@ from scipy import sparse
 
 from ..progress import Progress
 from ..threads import each, start
-from .band import Band
 from .bsplines import Basis
-from .matrices import diagonal, squeeze
-from .operator import Bending, Mesh, Product
+from .direct import Band
+from .operator import Bending, Mesh, Product, diagonal, squeeze
 from .plate import Plate
 from .transfer import Transfer, coarsen_bending, coarsen_matrix
 

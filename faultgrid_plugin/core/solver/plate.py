@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .matrices import fixed_width
-from .operator import Bending, Mesh, Stencil
+from .operator import Bending, Mesh, Stencil, fixed_width
 
 # The 13 nodes that a row can reach, as (down, across).
 _REACH = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if abs(i) + abs(j) <= 2]

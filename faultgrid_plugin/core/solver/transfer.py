@@ -10,8 +10,7 @@ from scipy import sparse
 from ..arrays import chunks
 from ..threads import each
 from .bsplines import PROFILES, Basis
-from .matrices import fixed_width, spread, squeeze, used_columns
-from .operator import BLOCK, Bending, Stencil
+from .operator import BLOCK, Bending, Stencil, fixed_width, spread, squeeze, used_columns
 
 
 class Transfer:

@@ -52,7 +52,11 @@ def fill_tiles(
 ) -> Iterator[Grid]:
     """Yield the raster of `fill_grid` as tiles; see `grid_tiles`.
 
-    `values` may be any object with the grid's `shape` that can be sliced. It is read by windows.
+    `values` may be any object with a `shape` of (rows, columns) that can be sliced by window.
+
+    >>> (tile,) = fill_tiles([[1, 2, np.nan]] * 2, GridSpec.from_bounds(0, 0, 3, 2, 1))
+    >>> tile.values[0].round(6).tolist()
+    [1.0, 2.0, 3.0]
     """
     arguments, plan = locals(), Plan.of(spec, tile, executor, in_flight)
     raster = values if hasattr(values, "shape") else as_numbers(values, "The raster")

@@ -63,6 +63,10 @@ def grid_tiles(
 
     Each tile's `spec` is a window of `spec`. Its counts, tension and warnings describe the whole.
 
+    >>> spec = GridSpec.from_bounds(0, 0, 40, 20, 1)
+    >>> [t.spec.shape for t in grid_tiles([(0, 0), (40, 0), (0, 20)], [0, 4, 0], spec, tile=32)]
+    [(20, 32), (20, 8)]
+
     Args:
         tile: The tiles' side in pixels. Memory follows its square.
         executor: Any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`.

@@ -42,6 +42,9 @@ class WellVolume:
 
     `method` and `vertical_scale` are those used. `residual` is the largest error at a sample.
     `warnings` are sentences for the user.
+
+    >>> interpolate_wells([1, 1], [(0, 0, 0), (0, 0, 2)], [5, 7])([(0, 0, 1)]).round(6)
+    array([6.])
     """
 
     iterations: int
@@ -79,8 +82,8 @@ def interpolate_wells(
 ) -> WellVolume:
     """Interpolate well logs in three dimensions with the norm function (Levesley, 2009).
 
-    Each sample has a label in `well`, a row in `xyz` and one of `values`, in any order. z may
-    be depth or elevation. Incomplete samples are skipped, and those at one place are averaged.
+    Each sample has a label in `well`, a row in (n, 3) `xyz` and one of `values`, in any order.
+    z may be depth or elevation. Incomplete samples are skipped, and repeats are averaged.
 
     One unit of z counts as `vertical_scale` units of x or y. None takes the scale that best
     predicts each well from the others. `method` "levesley" is the paper's iteration, for

@@ -51,6 +51,10 @@ def read_grid(path: FilePath, *, null: float | None = None, progress: Callback =
 
     The file's nodes become pixel centres, and its blanks NaN, as does a `null` code that it does
     not declare. A rotated grid is resampled north-up, and says so in `grid.warnings`.
+
+    >>> write_grid("top.gri", Grid(np.eye(2), GridSpec.from_bounds(0, 0, 50, 50, 25)))
+    >>> read_grid("top.gri").values.tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
     check_null(null)
     grid = load_grid(path, Progress(progress))
@@ -82,6 +86,8 @@ def write_grid(
     Endings: .zmap or .dat, .irap or .fgr, .gri, .cps, .grd (Surfer 7) and .asc. Formats: "zmap",
     "irap", "irap-binary", "cps3", "surfer7", "surfer6", "surfer-text" and "esri-ascii". An
     earlier grid is replaced only once the new one is whole, and a file of other data never.
+
+    >>> write_grid("top.zmap", Grid(np.eye(2), GridSpec.from_bounds(0, 0, 50, 50, 25)))
     """
     chosen = format_for(path, format)
     check_replaceable(path, "grid")

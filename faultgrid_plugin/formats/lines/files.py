@@ -25,9 +25,8 @@ from ..kinds import (
 )
 from ..nulls import blanked, check_null, null_warnings
 from ..tables.columns import names_a_place
-from ..tables.degrees import could_be_degrees, unwrapped
+from ..tables.coordinates import could_be_degrees, stray_message, strays, unwrapped
 from ..tables.layout import find_layout
-from ..tables.strays import stray_message, strays
 from ..tables.table import table_in
 from ..tables.xlsx import is_workbook
 from ..text import (
@@ -60,7 +59,12 @@ class LineFile:
 
 
 class Faults(Outlines):
-    """A list of shapely lines and polygons, with the `names` that the file gives them."""
+    """A list of shapely lines and polygons, with the `names` that the file gives them.
+
+    >>> _ = Path("faults.bln").write_text("2,0,Main\\n0,0\\n30,40")
+    >>> read_faults("faults.bln").names
+    ['Main']
+    """
 
     names: list[str]
 
@@ -78,6 +82,10 @@ def read_faults(
     are each level, at several levels. `polygons` says so outright. Lines of one vertex are
     skipped with a warning, and a line with the `null` code for a Z has no Z. The list's `names`
     has one name a shape. Given as a boundary, the list follows a BLN file's blanking flags.
+
+    >>> _ = Path("faults.bln").write_text("2,0,Main\\n0,0\\n30,40")
+    >>> [line.length for line in read_faults("faults.bln")]
+    [50.0]
     """
     check_null(null)
     found = read_lines(path, polygons, progress)

@@ -18,7 +18,7 @@ from ...core.errors import FaultGridError
 from ..numerals import column_marks, decimal_mark, is_number
 from ..text import COMMENT_MARKS, quoted
 from .columns import names_angle, names_xy
-from .degrees import is_angle
+from .coordinates import is_angle
 from .exports import Export, Lines, find_export
 
 MAX_COLUMNS = 1024

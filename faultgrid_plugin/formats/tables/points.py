@@ -22,9 +22,8 @@ from .columns import (
     rivals_of_z,
     skipped_message,
 )
-from .degrees import could_be_degrees, look_packed, unwrapped
+from .coordinates import could_be_degrees, look_packed, stray_message, strays, unwrapped
 from .horizons import choose_horizon, mixing_column, mixing_warnings
-from .strays import stray_message, strays
 from .table import Tabular, read_table
 
 _SHOWN = 8  # cells of a row, in a message
@@ -75,7 +74,9 @@ def read_points(
     `null` code, are skipped with a warning that counts them and names the first. Of a tops table,
     `horizon` is read: a name in the `horizon_field` column, or a column of its own.
 
-    >>> xy, z = read_points("picks.csv", z_field="TVDSS", null=-999.25)  # doctest: +SKIP
+    >>> _ = Path("picks.csv").write_text("Well,East,North,TVDSS\\nA,10,20,1500\\nB,30,40,1520")
+    >>> [part.tolist() for part in read_points("picks.csv")]
+    [[[10.0, 20.0], [30.0, 40.0]], [1500.0, 1520.0]]
     """
     horizon = None if horizon is None else str(horizon)
     wanted = Wanted(x_field, y_field, z_field, null, horizon_field, horizon)

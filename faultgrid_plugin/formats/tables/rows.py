@@ -15,7 +15,7 @@ from ...core.errors import FaultGridError
 from ..numerals import finite, is_number, parse_numbers
 from ..text import check_bytes, split_lines
 from .columns import MISFIT
-from .degrees import is_angle
+from .coordinates import is_angle
 from .layout import SPACES, TableLayout, closing_line, find_layout, is_comment, regrouped, split
 
 _BLANK = ' \t,;|"\xa0'  # a row of only these is no row

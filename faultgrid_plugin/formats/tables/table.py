@@ -16,7 +16,7 @@ from ..nulls import blanked
 from ..numerals import NO_VALUE, grouped_like, is_either, looks_cut, parse_numbers, unclear_mark
 from ..text import FilePath, blocks, check_bytes, file_size, head, quoted, reading, split_lines
 from .columns import find_field, listed, names_xy
-from .degrees import parse_angle
+from .coordinates import parse_angle
 from .layout import TableLayout, find_layout, split
 from .rows import Block, parse_blocks, rows_of
 from .xlsx import Workbook, is_workbook
