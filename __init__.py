@@ -14,6 +14,7 @@ _HOMES = {
     "Grid": "core.raster",
     "GridSpec": "core.raster",
     "grid_points": "core.gridding.points",
+    "simulate_grids": "core.gridding.simulate",
     "fill_grid": "core.gridding.fill",
     "grid_tiles": "core.tiles.points",
     "fill_tiles": "core.tiles.fill",

@@ -12,9 +12,8 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.read.rasters import open_raster
 from .shared.steps.gridding import SNAP_DISTANCE
-from .shared.steps.maps import read_fault_layers, surface, surface_options
+from .shared.steps.maps import read_fault_layers, read_surface, surface, surface_options
 from .shared.text import tr
 from .shared.write.vectors import write_shapes
 
@@ -60,14 +59,16 @@ class ContourAlgorithm(Algorithm):
             ),
             *surface_options(),
             declare.vector_output(
-                OUTPUT, tr("Contours"), tr("Lines with level and is_index."), declare.LINES
+                OUTPUT,
+                tr("Contours"),
+                tr("Lines with level, is_index and inferred."),
+                declare.LINES,
             ),
             QgsProcessingOutputNumber(INTERVAL, tr("The interval used")),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        raster = open_raster(job)
-        frame, grid = raster.lattice.frame, raster.grid()
+        grid, frame = read_surface(job)
         faults = [shape for layer in read_fault_layers(job, frame) for shape in layer.shapes]
         interval = job.number(INTERVAL)
         if interval is None:
@@ -86,6 +87,7 @@ class ContourAlgorithm(Algorithm):
         columns = {
             "level": np.array([contour.level for contour in contours], float),
             "is_index": np.array([contour.is_index for contour in contours], int),
+            "inferred": np.array([contour.inferred for contour in contours], int),
         }
         lines = [contour.line for contour in contours]
         return {OUTPUT: write_shapes(job, OUTPUT, frame, lines, columns), INTERVAL: interval}

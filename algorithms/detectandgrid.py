@@ -9,6 +9,7 @@ from .shared.parameters import OUTPUT
 from .shared.steps import detection
 from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
 from .shared.steps.solving import solver_outputs
+from .shared.steps.trust import TRUST_STYLES, trust_outputs
 from .shared.text import tr
 
 OUTPUT_FAULTS = "OUTPUT_FAULTS"
@@ -19,6 +20,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
         OUTPUT: "surface",
         OUTPUT_FAULTS: "faults",
         detection.POINTS: "sigma",
+        **TRUST_STYLES,
     }
 
     def displayName(self) -> str:
@@ -45,6 +47,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
             *detection.method_parameters(),
             *solver_outputs(tr("Surface")),
             *detection.detection_outputs(OUTPUT_FAULTS),
+            *trust_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:

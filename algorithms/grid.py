@@ -10,11 +10,12 @@ from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
 from .shared.steps.solving import solver_outputs
+from .shared.steps.trust import TRUST_STYLES, trust_outputs
 from .shared.text import tr
 
 
 class GridAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", **TRUST_STYLES}
 
     def displayName(self) -> str:
         return tr("Grid with faults")
@@ -28,13 +29,18 @@ class GridAlgorithm(Algorithm):
         return tr(
             "Turns well picks, seismic picks or contours into a raster that is smooth everywhere "
             "and breaks cleanly at faults.\n"
-            "Choose the data and the faults, and run: the extent, the pixel size and the tension "
-            "are picked from the data, and the log says what was picked and how well the surface "
-            "fits. A grid too large for memory is made in tiles."
+            "Choose the data and the faults, and run: the extent, the pixel size, the tension "
+            "and the grain are picked from the data. The log says what was picked, how noisy the "
+            "data are, and which rows look mistyped. A grid too large for memory is made in tiles."
         )
 
     def declare(self) -> list[Any]:
-        return [*grid_parameters(), *declare.sense(), *solver_outputs(tr("Surface"))]
+        return [
+            *grid_parameters(),
+            *declare.sense(),
+            *solver_outputs(tr("Surface")),
+            *trust_outputs(),
+        ]
 
     def execute(self, job: Job) -> dict[str, Any]:
         inputs = read_grid_inputs(job, job.progress.part(0, 0.15))

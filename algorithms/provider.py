@@ -18,6 +18,7 @@ from .nextsamples import NextSamplesAlgorithm
 from .shared.base import ICON
 from .shared.write.rasters import MORE_EXTENSIONS
 from .shepard import ShepardAlgorithm
+from .simulate import SimulateAlgorithm
 from .throw import ThrowAlgorithm
 from .validate import ValidateAlgorithm
 from .wells import WellsAlgorithm
@@ -34,6 +35,7 @@ ALGORITHMS = (
     ImportPointsAlgorithm,
     NextSamplesAlgorithm,
     ShepardAlgorithm,
+    SimulateAlgorithm,
     ThrowAlgorithm,
     ValidateAlgorithm,
     WellsAlgorithm,

@@ -11,9 +11,14 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.read.rasters import open_raster
 from .shared.steps.gridding import SNAP_DISTANCE
-from .shared.steps.maps import naming_field, read_fault_layers, surface, surface_options
+from .shared.steps.maps import (
+    naming_field,
+    read_fault_layers,
+    read_surface,
+    surface,
+    surface_options,
+)
 from .shared.text import tr
 from .shared.write.vectors import write_shapes
 
@@ -53,14 +58,13 @@ class ThrowAlgorithm(Algorithm):
             declare.vector_output(
                 OUTPUT,
                 tr("Fault throw"),
-                tr("Lines with fault (its row), name, throw, lower_side, z_left and z_right."),
+                tr("Lines with fault (row), name, throw, lower_side, z_left, z_right, inferred."),
                 declare.LINES,
             ),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
-        raster = open_raster(job)
-        frame = raster.lattice.frame
+        grid, frame = read_surface(job)
         shapes, rows = [], []
         names: list[str | None] = []
         before = 0  # the second layer's rows count on from the first's
@@ -71,7 +75,7 @@ class ThrowAlgorithm(Algorithm):
             names += layer.text(field) if field else [None] * len(layer.shapes)
             before += len(layer.table or ())
         pieces = measure_throw(
-            raster.grid(),
+            grid,
             shapes,
             job.number(LENGTH),
             depths=bool(job.depths),
@@ -81,7 +85,7 @@ class ThrowAlgorithm(Algorithm):
         throw = np.array([piece.throw for piece in pieces], float)
         if np.isfinite(throw).any():
             job.info(tr("The largest throw is {:.4g}.").format(np.nanmax(throw)))
-        elif shapes:
+        elif shapes and not any(piece.inferred for piece in pieces):
             job.warn(tr("No fault has the surface on both sides. Check the extent and the CRS."))
         columns = {
             "fault": np.array([rows[piece.fault] for piece in pieces], int),
@@ -90,5 +94,6 @@ class ThrowAlgorithm(Algorithm):
             "lower_side": np.array([piece.lower_side for piece in pieces], object),
             "z_left": np.array([piece.left for piece in pieces], float),
             "z_right": np.array([piece.right for piece in pieces], float),
+            "inferred": np.array([piece.inferred for piece in pieces], int),
         }
         return {OUTPUT: write_shapes(job, OUTPUT, frame, [piece.line for piece in pieces], columns)}

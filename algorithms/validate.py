@@ -17,10 +17,18 @@ from .shared.read.points import Points
 from .shared.read.shapes import read_shapes
 from .shared.steps.gridding import GridInputs, grid_parameters, read_grid_inputs
 from .shared.steps.maps import MORE_FAULTS, more_faults, naming_field
+from .shared.steps.trust import (
+    TRUST_STYLES,
+    UNCERTAINTY,
+    UncertaintyWriter,
+    report_model,
+    trust_outputs,
+)
 from .shared.text import tr
 from .shared.write.staging import cannot_write
 from .shared.write.vectors import write_points
 
+COVERAGE = "COVERAGE"
 FOLDS = "FOLDS"
 NAME_FIELD = "NAME_FIELD"
 REPORT = "REPORT"
@@ -30,7 +38,7 @@ SUSPECTS = "SUSPECTS"
 
 
 class ValidateAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "residuals"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "residuals", **TRUST_STYLES}
 
     def displayName(self) -> str:
         return tr("Cross-validate")
@@ -87,6 +95,8 @@ class ValidateAlgorithm(Algorithm):
             QgsProcessingOutputNumber(RMSE, tr("RMS error at held-out data")),
             QgsProcessingOutputNumber(RMSE_WITHOUT_FAULTS, tr("The same, ignoring the faults")),
             QgsProcessingOutputNumber(SUSPECTS, tr("The number of suspect points or lines")),
+            QgsProcessingOutputNumber(COVERAGE, tr("The share of checks in the 90% interval")),
+            *trust_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
@@ -95,8 +105,10 @@ class ValidateAlgorithm(Algorithm):
         inputs = inputs.with_faults(read_shapes(job, MORE_FAULTS, frame).shapes)
         sizing.check_size(inputs.lattice.spec, sizing.one_piece_limit())
         name_of, folds = _namer(job, inputs.points), job.number(FOLDS)
+        spread = UncertaintyWriter(job)
         result = cross_validate(
             **inputs.arguments(),
+            uncertainty=spread.wanted,
             folds=None if folds is None else int(folds),
             progress=job.progress.part(0.03, 0.95),
         )
@@ -106,6 +118,8 @@ class ValidateAlgorithm(Algorithm):
         suspects = len(np.unique(result.item[result.suspect]))
         job.info(tr("RMSE: {:.4g}; without faults: {:.4g}.").format(result.rmse, without))
         job.info(tr("Suspect points or lines: {:,}.").format(suspects))
+        job.info(tr("Within the 90% interval: {:.0%}.").format(result.coverage))
+        spread.keep(result.grid)
         columns = {
             "name": np.array([name_of(item) for item in result.item.tolist()], object),
             "measured": result.z,
@@ -121,6 +135,9 @@ class ValidateAlgorithm(Algorithm):
             RMSE: result.rmse,
             RMSE_WITHOUT_FAULTS: without,
             SUSPECTS: suspects,
+            COVERAGE: result.coverage,
+            UNCERTAINTY: spread.write(inputs.lattice),
+            **report_model(job, inputs.points, result.grid),
         }
 
 

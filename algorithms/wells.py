@@ -23,9 +23,16 @@ from .shared.read.lattice import read_lattice
 from .shared.read.rasters import Resampled, open_raster
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
+from .shared.steps.trust import (
+    BLUNDERS,
+    DROP_BLUNDERS,
+    blunders_output,
+    drop_blunders,
+    report_blunders,
+)
 from .shared.text import tr
 from .shared.write.destinations import Replaces
-from .shared.write.rasters import write_bands, write_raster
+from .shared.write.rasters import Encoding, write_bands, write_raster
 
 DEPTH_MIN = "DEPTH_MIN"
 DEPTH_MAX = "DEPTH_MAX"
@@ -43,7 +50,7 @@ _NODES_AT_ONCE = 500_000
 
 
 class WellsAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", BLUNDERS: "blunders"}
     REPLACES = Replaces(bands=True)
 
     def displayName(self) -> str:
@@ -118,8 +125,10 @@ class WellsAlgorithm(Algorithm):
                 ),
                 advanced=True,
             ),
+            drop_blunders(),
             *declare.table_options(),
             *solver_outputs(tr("Interpolated log")),
+            blunders_output(),
             QgsProcessingOutputNumber(VERTICAL_SCALE, tr("Vertical scale used")),
             QgsProcessingOutputNumber(RMSE, tr("Leave-one-well-out error")),
             QgsProcessingOutputNumber(MEAN_LOG_RMSE, tr("The same error for the mean log")),
@@ -127,20 +136,23 @@ class WellsAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         logs = read_logs(job, job.progress.part(0, 0.05))
+        blunders = logs.blunders()
+        named = report_blunders(job, logs.points, blunders)
+        logs = logs.without(blunders) if job.flag(DROP_BLUNDERS) else logs
         if job.given(HORIZON):
             lattice, horizon = _horizon(job, logs)
         else:
             depths = _depths(job, logs)
             lattice = _lattice(job, logs, len(depths))
 
-        samples = logs.well, logs.positions(logs.xy, logs.depths), logs.values
+        samples = logs.well, logs.positions(logs.points.xy, logs.depths), logs.points.z
         volume = interpolate_wells(
             *samples,
             job.number(VERTICAL_SCALE),
             METHODS[job.choice(METHOD)],
             progress=job.progress.part(0.05, 0.2),
         )
-        results = _report(job, logs, volume)
+        results = _report(job, logs, volume) | named
         start = 0.2
         if job.flag(VALIDATE):
             start = 0.6
@@ -163,7 +175,7 @@ class WellsAlgorithm(Algorithm):
                 yield _slice(volume, logs, lattice, depth, share)
 
         names = [f"{depth:.12g}" for depth in depths]
-        return {**results, OUTPUT: write_bands(job, OUTPUT, lattice, bands(), names)}
+        return {**results, OUTPUT: write_bands(job, OUTPUT, lattice, bands(), names, Encoding())}
 
 
 def _report(job: Job, logs: WellLogs, volume: WellVolume) -> dict[str, Any]:
@@ -171,7 +183,7 @@ def _report(job: Job, logs: WellLogs, volume: WellVolume) -> dict[str, Any]:
     job.warn(*volume.warnings)
     job.info(
         tr("Samples used: {:,}, in {:,} wells. Skipped: {:,}.").format(
-            volume.samples_used, len(set(logs.well)), logs.skipped
+            volume.samples_used, len(set(logs.well)), logs.points.skipped
         )
     )
     how = tr("as set") if job.given(VERTICAL_SCALE) else tr("chosen from the data")
@@ -193,9 +205,9 @@ def _report(job: Job, logs: WellLogs, volume: WellVolume) -> dict[str, Any]:
 
 def _lattice(job: Job, logs: WellLogs, bands: int) -> Lattice:
     # Samples crowd along deviated wells, so only the field's size sets the default pixel.
-    corners = np.array([logs.xy.min(axis=0), logs.xy.max(axis=0)])
+    corners = np.array([logs.points.xy.min(axis=0), logs.points.xy.max(axis=0)])
     limit = min(sizing.one_piece_limit(), sizing.MAX_CELLS // bands)
-    return read_lattice(job, logs.frame, corners, limit)
+    return read_lattice(job, logs.points.frame, corners, limit)
 
 
 def _depths(job: Job, logs: WellLogs) -> np.ndarray:
@@ -234,7 +246,7 @@ def _depths(job: Job, logs: WellLogs) -> np.ndarray:
 def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
     """Return the output's pixels, and the horizon's depth at each."""
     raster = open_raster(job, HORIZON)
-    ours, theirs = logs.frame.crs, raster.lattice.frame.crs
+    ours, theirs = logs.points.frame.crs, raster.lattice.frame.crs
     if any(map(job.given, (DEPTH_MIN, DEPTH_MAX, DEPTH_STEP))):
         job.warn(tr("A horizon is given, so the depth range and step were not used."))
     same_crs = ours == theirs or not (ours.isValid() and theirs.isValid())
@@ -272,7 +284,7 @@ def _slice(
     for row in range(0, spec.rows, step):
         rows = slice(row, row + step)
         nodes = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
-        xyz = logs.positions(logs.frame.to_plane(lattice.frame.to_map(nodes)), depths[rows])
+        xyz = logs.positions(logs.points.frame.to_plane(lattice.frame.to_map(nodes)), depths[rows])
         share = progress.part(row / spec.rows, min(1, (row + step) / spec.rows))
         values[rows] = volume(xyz, progress=share)
     return values

@@ -93,9 +93,11 @@ def distance(
     return described(parameter, text, advanced)
 
 
-def flag(name: str, label: str, text: str, *, advanced: bool = False) -> Any:
-    """Declare a check box that is off by default."""
-    return described(QgsProcessingParameterBoolean(name, label, False), text, advanced)
+def flag(
+    name: str, label: str, text: str, *, optional: bool = False, advanced: bool = False
+) -> Any:
+    """Declare a check box that is off by default. A new one is optional, for saved models."""
+    return described(QgsProcessingParameterBoolean(name, label, False, optional), text, advanced)
 
 
 def choice(

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Callable
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
     Qgis,
     QgsColorRampLegendNodeSettings,
@@ -35,7 +36,9 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor, QFont
 
 from .frame import real_crs
+from .gdal_errors import quietly
 from .text import tr
+from .write.rasters import SUPPORT
 
 # Viridis (van der Walt and Smith, CC0) from 0.2 to 1: black lines would vanish on its darkest part.
 _RAMP = [
@@ -50,6 +53,8 @@ _RAMP = [
     "#fde725",
 ]
 _COLOURS = {"surface": _RAMP, "depths": _RAMP[::-1]}
+_COLOURS["uncertainty"] = ["#ffffff", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000"]
+_VEIL = (0.6, 0), (1.1, 200)  # shares of the limit of support, and the veil's alpha there
 _ORANGE, _BLUE = "#d55e00", "#0072b2"  # as in the validation report
 _SAMPLED_PIXELS = 4_000_000  # for the colour range; more would stall the window
 _TICK = 1.8  # mm
@@ -71,7 +76,9 @@ def refit(layer: Any, style: str) -> None:
     """Fit a styled layer to new data, keeping all that the user has changed."""
     _follow_data(layer)
     renderer = layer.renderer()
-    if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and renderer.shader():
+    if style == "fade":
+        _fade(layer)
+    elif isinstance(renderer, QgsSingleBandPseudoColorRenderer) and renderer.shader():
         _refit_surface(layer, renderer, style)
     layer.triggerRepaint()
 
@@ -132,12 +139,33 @@ def _surface(layer: Any, colours: list[str]) -> None:
         [QgsColorRampShader.ColorRampItem(v, s.color, f"{v:.6g}") for v, s in zip(values, stops)]
     )
     legend = QgsColorRampLegendNodeSettings()
-    if colours is not _RAMP:
+    if colours is _COLOURS["depths"]:
         legend.setDirection(legend.Direction.MaximumToMinimum)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
     if layer.renderer() is not None:
         renderer.setOpacity(layer.renderer().opacity())
     _show_colours(layer, renderer, function, legend, ends)
+    layer.setRenderer(renderer)
+
+
+def _fade(layer: Any) -> None:
+    """Draw an uncertainty raster as a veil, which thickens about its limit of support."""
+    with quietly():
+        dataset = gdal.Open(layer.source())
+        limit = float((dataset and dataset.GetMetadataItem(SUPPORT)) or "inf")
+    limit = limit if 0 < limit < np.inf else float(np.finfo(np.float32).max) / 2
+    function = QgsColorRampShader()
+    function.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(share * limit, QColor(255, 255, 255, alpha))
+            for share, alpha in _VEIL
+        ]
+    )
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
+    if layer.renderer() is not None:
+        renderer.setOpacity(layer.renderer().opacity())
+    ends = _VEIL[0][0] * limit, _VEIL[-1][0] * limit
+    _show_colours(layer, renderer, function, QgsColorRampLegendNodeSettings(), ends)
     layer.setRenderer(renderer)
 
 
@@ -192,11 +220,18 @@ def _labels(expression: str) -> Any:
     return labels
 
 
+def _dash_if_inferred(layer: Any, symbol: Any) -> None:
+    if layer.fields().lookupField("inferred") >= 0:
+        dashed = "if(\"inferred\", 'dash', 'solid')"
+        _define(symbol.symbolLayer(0), "PropertyStrokeStyle", dashed)
+
+
 def _contours(layer: Any) -> None:
+    heavy, light = _line("20,20,20,220", 0.32), _line("20,20,20,190", 0.16)
+    for symbol in (heavy, light):
+        _dash_if_inferred(layer, symbol)
     _by_rules(
-        layer,
-        (tr("Index contour"), '"is_index"', _line("20,20,20,220", 0.32)),
-        (tr("Contour"), 'NOT "is_index"', _line("20,20,20,190", 0.16)),
+        layer, (tr("Index contour"), '"is_index"', heavy), (tr("Contour"), 'NOT "is_index"', light)
     )
     labels = _labels(f'if("is_index" OR @{_LEVELS} < {_FEW_LEVELS}, "level", NULL)')
     labels.placement = QgsPalLayerSettings.Placement.Curved
@@ -252,6 +287,12 @@ def _sigma(layer: Any) -> None:
     )
 
 
+def _blunders(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_dot("red", 3)))
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels('"value"')))
+    layer.setLabelsEnabled(True)
+
+
 def _ranked(layer: Any) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(_dot(_ORANGE, 2.5)))
     layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels('"rank"')))
@@ -275,6 +316,8 @@ def _residuals(layer: Any) -> None:
 
 STYLES: dict[str, Callable[[Any], None]] = {
     **{name: partial(_surface, colours=colours) for name, colours in _COLOURS.items()},
+    "fade": _fade,
+    "blunders": _blunders,
     "contours": _contours,
     "faults": _faults,
     "throw": lambda layer: _faults(layer, in_pieces=True),

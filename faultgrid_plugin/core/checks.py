@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .errors import FaultGridError
 
+MOST_SEED = 2**53  # a float holds seeds up to this exactly
 Record = TypeVar("Record")
 
 

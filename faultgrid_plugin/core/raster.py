@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -127,7 +127,9 @@ class Grid:
     """(rows, columns) `values` on a `GridSpec`, north row first and NaN where there is none.
 
     `tension` is the one used. `misfit` is the RMS difference between the data and the surface, in
-    Z's units. `warnings` are sentences for the user.
+    Z's units, as is the data's standard error, `noise`. `anisotropy` is the grain's azimuth and
+    ratio. `blunders` are the rows of `xy` that look mistyped. `uncertainty`, if asked for, is the
+    surface's standard error at each node, without the noise. `warnings` are sentences for the user.
 
     >>> Grid(np.zeros((2, 3)), GridSpec.from_bounds(0, 0, 30, 20, 10)).spec.x.tolist()
     [5.0, 15.0, 25.0]
@@ -143,6 +145,10 @@ class Grid:
     blocks_without_data: int = 0
     misfit: float = 0.0
     warnings: tuple[str, ...] = ()
+    noise: float = 0.0
+    anisotropy: tuple[float, float] = (0.0, 1.0)
+    blunders: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    uncertainty: np.ndarray | None = None
 
 
 def read_nodes(source: Raster, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

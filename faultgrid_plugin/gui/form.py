@@ -27,8 +27,8 @@ _OFF_WHEN_EMPTY = [
     "STEP",
     "EPSILON",
 ]
-# The recipe sets the first; the data are not rasters; and DEPTHS shows the sense.
-_LEFT_OUT = ("MORE_FAULTS", "BAND", "RASTER", "SENSE")
+# The recipe sets the first two; the data are not rasters; and DEPTHS shows the sense.
+_LEFT_OUT = ("MORE_FAULTS", "UNCERTAINTY", "BAND", "RASTER", "SENSE")
 
 
 class Form(QWidget):
@@ -99,7 +99,10 @@ class Form(QWidget):
         self.fields[DETECT].widget.toggled.connect(self.detection.setVisible)
         self.fields[CONTOURS].widget.toggled.connect(self.fields["INTERVAL"].widget.setEnabled)
         boxes = [
-            self._filled(QGroupBox(tr("Data")), ["INPUT", "HORIZON", "Z_FIELD", "DEPTHS"]),
+            self._filled(
+                QGroupBox(tr("Data")),
+                ["INPUT", "HORIZON", "Z_FIELD", "DEPTHS", "AUTO_SMOOTHING", "DROP_BLUNDERS"],
+            ),
             self._filled(QGroupBox(tr("Faults")), ["FAULTS", DETECT]),
             self._filled(QGroupBox(tr("Grid")), ["EXTENT", "PIXEL_SIZE", "R1", "R2", "TOLERANCE"]),
             self._filled(QGroupBox(tr("Map")), [VALIDATE, FOLDER]),
@@ -150,6 +153,7 @@ class Form(QWidget):
     def restore(self, choices: dict[str, Any]) -> None:
         """Show these settings, and defaults for the rest. Layers come before their fields."""
         self._guessed = set(_GUESSED) - set(choices)
+        choices = choices or {"AUTO_SMOOTHING": True}  # a project that has settings keeps its map
         for name, field in self.fields.items():
             self._set(name, choices.get(name))
             field.note.say("")

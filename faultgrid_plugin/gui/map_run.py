@@ -139,7 +139,7 @@ class MapRun(QObject):
         if outcome.results.get("FAULT_COUNT") == 0:
             self.warnings.append(tr("No faults were detected. A lower σ0 shows fainter ones."))
             self._steps = self._plan({**self._values, DETECT: False})[1:]
-            self._ready = self._ready[:1]
+            self._ready = [each for each in self._ready if each.role != "detected"]
         try:
             # Checking takes many times as long as the map, which does not wait for it.
             if all(later.name == "validate" for later in self._steps):

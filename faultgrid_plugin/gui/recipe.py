@@ -69,16 +69,19 @@ def steps_for(values: dict[str, Any], folder: Path, stem: str) -> list[Step]:
         return Step(name, parameters, list(outputs.values()), doing)
 
     surface = product("surface", ".tif", tr("Surface"), "depths" if values["DEPTHS"] else "surface")
+    spread = product("uncertainty", ".tif", tr("Uncertain ground"), "fade")
+    made = {"OUTPUT": surface, "UNCERTAINTY": spread}
     if values[DETECT]:
         found = product("detected", ".gpkg", tr("Detected faults"), "faults", False)
         doing = tr("Finding faults and gridding")
-        steps = [step("detectandgrid", doing, values, OUTPUT=surface, OUTPUT_FAULTS=found)]
+        steps = [step("detectandgrid", doing, values, **made, OUTPUT_FAULTS=found)]
         values = {**values, "MORE_FAULTS" if values["FAULTS"] else "FAULTS": str(found.path)}
     else:
-        steps = [step("grid", tr("Gridding"), values, OUTPUT=surface)]
+        steps = [step("grid", tr("Gridding"), values, **made)]
     from_surface = {
         **values,
         "INPUT": str(surface.path),
+        "UNCERTAINTY": str(spread.path),
         "NULL_VALUE": values["NULL_VALUE"] or None,
     }
     if values[CONTOURS]:

@@ -36,7 +36,7 @@ _FILE = "faultgrid/file/"  # and a role: the saved file that the next run may re
 _SHOWN = "faultgrid/shown/"  # and a role: whether the layer was on when it was last removed
 _STYLE = "faultgrid/style/"  # and a role: how it looked then
 _MOST_POSTED = 1000
-_BOTTOM_UP = ("surface", "contours", "detected", "faults", "residuals")
+_BOTTOM_UP = ("surface", "uncertainty", "contours", "detected", "faults", "residuals")
 
 
 def is_result(layer: Any) -> bool:
@@ -92,7 +92,7 @@ class ResultGroup:
         """Load a file, into the last run's layer if there is one: layouts then still find it."""
         layer = self.layers().get(product.role)
         if layer is None:
-            kind = QgsRasterLayer if product.role == "surface" else QgsVectorLayer
+            kind = QgsRasterLayer if product.path.suffix == ".tif" else QgsVectorLayer
             layer = kind(str(product.path), product.name)
             if not layer.isValid():
                 raise FaultGridError(tr('QGIS cannot open "{}".').format(product.path))

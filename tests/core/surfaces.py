@@ -58,6 +58,12 @@ def direct_solve(plate):
         (energy.x, ex, [(n[:, :-1], -1), (n[:, 1:], 1)]),
         (energy.y, ey, [(n[:-1], -1), (n[1:], 1)]),
     ]
+    inner = cells[:-1, :-1] & cells[1:, :-1] & cells[:-1, 1:] & cells[1:, 1:]
+    for term in energy.along:
+        parts = [
+            (n[i:, j:][: len(inner), : inner.shape[1]], f) for (i, j), f in np.ndenumerate(term)
+        ]
+        terms.append((1, inner, parts))
     identity = sparse.identity(number.size, format="csr")
     matrix, load, x = 0 * identity, np.zeros(number.size), np.zeros(number.size)
     for weight, kept, parts in terms:

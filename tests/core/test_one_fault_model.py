@@ -125,7 +125,9 @@ def test_a_point_on_a_fault_lies_east_or_north_of_it(line, side, way):
     ids=["square", "nodes", "round", "triangle"],
 )
 def test_a_shore_on_the_boundary_counts_in_full(lake, spec, as_line):
-    shore = [lake.exterior.interpolate(t, True).coords[0] for t in np.arange(0, 1, 1 / 400)]
+    shore = [
+        lake.exterior.interpolate(t, normalized=True).coords[0] for t in np.arange(0, 1, 1 / 400)
+    ]
     xy, lines = ([], [(lake.exterior, 0)]) if as_line else (shore, [])
     grid = faultgrid.grid_points(
         [(50, 45), *xy], [20] + [0] * len(xy), spec, boundary=[lake], contours=lines
@@ -210,7 +212,11 @@ def test_the_tools_agree_on_sides_blocks_and_throws(seed):
         for block in blocks:
             drawn = length_inside(contours, block)
             assert drawn == pytest.approx(block.area * 5**0.5 / 13, rel=0.25)
-        middles = [c.line.interpolate(0.5, True).coords[0] for c in contours if c.line.length > 2]
+        middles = [
+            c.line.interpolate(0.5, normalized=True).coords[0]
+            for c in contours
+            if c.line.length > 2
+        ]
         levels = [c.level for c in contours if c.line.length > 2]
         np.testing.assert_allclose(truth(np.array(middles)), levels, rtol=0, atol=0.01)
 

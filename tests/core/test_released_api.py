@@ -61,6 +61,7 @@ SIGNATURES = {
     "shepard_surface": (
         "xy, z, faults=(), creases=(), method='dpf', *, neighbours=9, progress=None"
     ),
+    "simulate_grids": "xy, z, spec, faults=(), count=100, seed=0, **settings",
     "write_grid": "path, grid, format=None, *, progress=None",
 }
 

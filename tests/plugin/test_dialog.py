@@ -127,7 +127,7 @@ def test_a_run_gives_a_styled_and_checked_map(user):
     user.run()
     group = user.project.layerTreeRoot().findGroup("Map of picks")
     names = [node.name() for node in group.children()]
-    assert names == ["Residuals", "Faults and throw", "Contours", "Surface"]
+    assert names == ["Residuals", "Faults and throw", "Contours", "Uncertain ground", "Surface"]
     assert step_at(user.surface(), 500) == pytest.approx(50, abs=0.1)
     assert user.result("Surface").renderer().type() == "singlebandpseudocolor"
     assert user.result("Contours").labelsEnabled()
@@ -207,7 +207,7 @@ def test_each_selection_of_the_data_makes_its_own_map(user, tops, tmp_path, way)
             layer.setName(unit)
     corners = [read_raster(user.result(unit).source()).at(0, 0) for unit in ("Brent", "Dunlin")]
     assert corners == pytest.approx([2000, 2100], abs=0.1)
-    assert len(list(tmp_path.glob("*.tif"))) == 2
+    assert len(list(tmp_path.glob("*_surface.tif"))) == 2
 
 
 def test_horizons_are_offered_and_mixing_them_is_in_the_summary(user, tops):
@@ -478,3 +478,20 @@ def test_removing_the_data_during_a_run_stops_it(user, qtbot):
     user.wait()
     assert user.status.summary.text() == "Cancelled."
     assert user.fields["INPUT"].layer() is None
+
+
+def test_a_new_project_fits_the_noise_and_an_earlier_one_keeps_its_map(user):
+    assert user.fields["AUTO_SMOOTHING"].value()
+    user.panel.form.restore({"INPUT": user.picks.id(), "SMOOTHING": None})
+    assert not user.fields["AUTO_SMOOTHING"].value()
+
+
+def test_ground_without_data_is_veiled(user):
+    west = XY[:, 0] < 500
+    wavy = DEPTH + 9 * np.sin(XY[:, 1] / 90)
+    user.fields["INPUT"].set_value(user.add(point_layer(XY[west], depth=wavy[west]), "west").id())
+    user.fields["EXTENT"].set_value("0,1000,0,1000")
+    user.run()
+    veil = user.result("Uncertain ground")
+    image = veil.renderer().block(1, veil.extent(), 50, 50)
+    assert [image.color(25, column) >> 24 for column in (12, 40)] == [0, 200]

@@ -30,6 +30,7 @@ ON_POINTS = {
     "grid": SMALL,
     "detectandgrid": SMALL,
     "shepard": SMALL,
+    "simulate": {**SMALL, "COUNT": 3},
     "validate": {**SMALL, "TENSION": 0.1},
     "detect": {"Z_FIELD": "z"},
     "nextsamples": {"Z_FIELD": "z"},

@@ -1,5 +1,6 @@
 """Guesses about horizons, places, nulls and the sense of Z are made once, and told."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -281,10 +282,15 @@ def test_the_example_is_free_of_warnings(run, example):
 def test_clean_real_data_are_free_of_warnings(run, data):
     # These hold several horizons, and a log at each place.
     unclean = ("mannville-tops", "wells3d")
+    # These are noisy, have true extremes, or step at faults that are not given here.
+    rough = "sic2004 walker-lake wolfcamp gmt-baja-ship surfit-oilfield-picks franke-nielson"
     files = [*data.glob("*/*.csv"), *data.glob("*/*.poi"), *data.glob("*/contours.gpkg")]
     files = [file for file in files if file.parent.name not in unclean]
     assert len(files) > 30
     for file in files:
-        assert not run("grid", INPUT=file).log.warnings, file
+        warnings = run("grid", INPUT=file).log.warnings
+        if file.parent.name in rough:
+            warnings = [w for w in warnings if not re.search("noisy|blunder|mistyped|negative", w)]
+        assert not warnings, file
     for file in [*data.glob("*/*.tif"), data / "formats/zmap/NSLCU.dat"]:
         assert not run("importgrid", INPUT=file, CRS=UTM).log.warnings, file

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.model.blunders import log_blunders
 from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.formats.tables import columns
 from .. import parameters as declare
-from ..frame import Frame
 from ..job import Job
 from ..parameters import INPUT, X_FIELD, Y_FIELD
 from ..text import tr
-from .points import read_points
+from .points import Points, read_points
 from .sources import Source, open_source
 
 WELL_FIELD = "WELL_FIELD"
@@ -33,18 +33,26 @@ _METRES_PER_DEGREE = 111_195  # of latitude, on a sphere of the Earth's mean rad
 
 @dataclass(frozen=True, eq=False)
 class WellLogs:
-    """Each sample's well, its place in the plane of `frame`, its depth and its value."""
+    """Each sample's well, its depth, and its place and value as `points`."""
 
     well: np.ndarray
-    xy: np.ndarray
     depths: np.ndarray
-    values: np.ndarray
-    frame: Frame
-    skipped: int
+    points: Points
+
+    def blunders(self) -> np.ndarray:
+        """Return the samples whose value or depth looks mistyped."""
+        return log_blunders(
+            np.unique(self.well, return_inverse=True)[1], self.depths, self.points.z
+        )
+
+    def without(self, samples: np.ndarray) -> WellLogs:
+        """Leave some samples out."""
+        kept = ~np.isin(np.arange(len(self.well)), samples)
+        return WellLogs(self.well[kept], self.depths[kept], self.points.only(kept))
 
     def positions(self, xy: np.ndarray, depths: ArrayLike) -> np.ndarray:
         """Return (..., 3) positions for the core. Degrees become metres, to compare with depths."""
-        unit = _METRES_PER_DEGREE if self.frame.crs.isGeographic() else 1
+        unit = _METRES_PER_DEGREE if self.points.frame.crs.isGeographic() else 1
         return np.concatenate([xy * unit, np.broadcast_to(depths, xy.shape[:-1])[..., None]], -1)
 
 
@@ -113,10 +121,7 @@ def read_logs(job: Job, progress: Progress) -> WellLogs:
                 "Those rows were skipped."
             ).format((~usable).sum(), len(table), table.row_number(points.rows[~usable][0]))
         )
-    skipped = points.skipped + int((~usable).sum())
-    return WellLogs(
-        names[usable], points.xy[usable], depths[usable], points.z[usable], points.frame, skipped
-    )
+    return WellLogs(names[usable], depths[usable], points.only(usable))
 
 
 def _fields(job: Job, source: Source) -> tuple[str, str | None, str]:

@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.gridding.points import grid_points
+from ....faultgrid_plugin.core.gridding.survey import ENERGIES
 from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.core.tiles.points import grid_tiles
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
@@ -25,6 +26,14 @@ from ..read.shapes import read_polygons, read_shapes
 from ..text import tr
 from ..write.rasters import Encoding
 from .solving import solve_and_write
+from .trust import (
+    AUTO_SMOOTHING,
+    UNCERTAINTY,
+    UncertaintyWriter,
+    model_options,
+    read_model_options,
+    report_model,
+)
 
 R1 = "R1"
 R2 = "R2"
@@ -38,8 +47,6 @@ MAX_DISTANCE = "MAX_DISTANCE"
 BLANK_FAULTS = "BLANK_FAULTS"
 BLANK_EMPTY_BLOCKS = "BLANK_EMPTY_BLOCKS"
 
-ENERGIES = ("thin-plate", "axes")
-
 
 def grid_parameters() -> list[Any]:
     """Declare every input of `grid`, in the order shown."""
@@ -52,6 +59,7 @@ def grid_parameters() -> list[Any]:
         *declare.table_options(),
         *_fault_options(),
         *_surface_options(),
+        *model_options(),
         *declare.limits(),
         *_blanking_options(),
     ]
@@ -105,7 +113,7 @@ def _surface_options() -> list[Any]:
             tr("Tension"),
             tr(
                 "From 0, a pure spline that carries dip far, to 1, a membrane that never "
-                "overshoots. Without it, the tension that best predicts held-out data is used."
+                "overshoots. Without it, it is fitted to the data."
             ),
             least=0,
             most=1,
@@ -164,7 +172,7 @@ def _blanking_options() -> list[Any]:
         declare.distance(
             MAX_DISTANCE,
             tr("Blank beyond this distance from data"),
-            tr("Pixels farther than this from any data are NoData."),
+            tr("Pixels farther than this from any data on their side of the faults are NoData."),
             advanced=True,
         ),
         declare.flag(
@@ -195,6 +203,11 @@ class GridInputs:
     throws: list[float] | None
     limits: GivenLimits
     settings: dict[str, Any]
+
+    @property
+    def encoding(self) -> Encoding:
+        """How to store the surface, so that rounding neither blurs it nor passes a limit."""
+        return self.limits.kept_by(Encoding.for_values(self.points.scattered()[1]))
 
     def with_faults(self, more: Sequence[BaseGeometry]) -> GridInputs:
         """Return the same with more faults, of unknown throw."""
@@ -244,12 +257,13 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         "tolerance": job.number(TOLERANCE),
         "energy": ENERGIES[job.choice(ENERGY)],
         "tension": job.number(TENSION),
-        "smoothing": job.number(SMOOTHING),
+        "smoothing": job.number(SMOOTHING) or ("auto" if job.flag(AUTO_SMOOTHING) else 0),
         "fault_buffer": job.number(FAULT_BUFFER),
         "snap": job.number(SNAP_DISTANCE),
         "max_distance": job.number(MAX_DISTANCE),
         "blank_faults": job.flag(BLANK_FAULTS),
         "blank_empty_blocks": job.flag(BLANK_EMPTY_BLOCKS),
+        **read_model_options(job, points),
     }
     return GridInputs(points, lattice, faults.shapes, throws, read_limits(job, lattice), settings)
 
@@ -257,15 +271,16 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
 def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str, Any]:
     """Grid, in tiles if need be, write OUTPUT and log how it went.
 
-    Returns the values of `solving.solver_outputs`.
+    Returns the values of `solving.solver_outputs` and `trust.trust_outputs`.
     """
-
+    spread = UncertaintyWriter(job)
+    more: dict[str, Any] = {"uncertainty": spread.wanted, "progress": progress}
     results, summary = solve_and_write(
         job,
         inputs.lattice,
-        inputs.limits.kept_by(Encoding.for_values(inputs.points.scattered()[1])),
-        lambda: grid_points(**inputs.arguments(), progress=progress),
-        lambda tile: grid_tiles(**inputs.arguments(by_window=True), tile=tile, progress=progress),
+        inputs.encoding,
+        lambda: spread.keep(grid_points(**inputs.arguments(), **more)),
+        lambda tile: map(spread.keep, grid_tiles(**inputs.arguments(True), tile=tile, **more)),
     )
     job.info(
         tr("Points used: {:,}. Skipped: {:,}.").format(
@@ -276,4 +291,5 @@ def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str,
     job.info(tr("Tension: {:.3g}, {}.").format(summary.tension, how))
     job.info(tr("Fault blocks without data: {:,}.").format(summary.blocks_without_data))
     job.info(tr("Misfit at the data: {:.4g} RMS.").format(summary.misfit))
-    return results
+    results[UNCERTAINTY] = spread.write(inputs.lattice)
+    return results | report_model(job, inputs.points, summary)

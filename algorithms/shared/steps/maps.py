@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.raster import Grid
 from ....faultgrid_plugin.formats.tables.table import Tabular
 from .. import parameters as declare
 from ..frame import Frame
 from ..job import Job
+from ..read.rasters import Resampled, open_raster
 from ..read.shapes import ShapeLayer, read_shapes
 from ..text import tr
 from .gridding import SNAP_DISTANCE
+from .trust import UNCERTAINTY
 
 MORE_FAULTS = "MORE_FAULTS"
 
@@ -35,8 +42,14 @@ def surface() -> Any:
 
 
 def surface_options() -> list[Any]:
-    """Declare BAND, NULL_VALUE, MORE_FAULTS and SNAP_DISTANCE, which go with `surface`."""
+    """Declare UNCERTAINTY, BAND, NULL_VALUE, MORE_FAULTS and SNAP_DISTANCE, for `surface`."""
     return [
+        declare.raster(
+            UNCERTAINTY,
+            tr("Uncertainty"),
+            tr("The surface's, from gridding. Unsure ground is then marked as inferred."),
+            optional=True,
+        ),
         declare.band(),
         declare.null_value(),
         more_faults(),
@@ -47,6 +60,20 @@ def surface_options() -> list[Any]:
             advanced=True,
         ),
     ]
+
+
+def read_surface(job: Job) -> tuple[Grid, Frame]:
+    """Read INPUT, with UNCERTAINTY at its pixels if that is given."""
+    raster = open_raster(job)
+    grid = raster.grid()
+    if job.given(UNCERTAINTY):
+        spread = Resampled(open_raster(job, UNCERTAINTY), raster.lattice)[:, :]
+        if not np.isfinite(spread).any() or (spread < 0).any():
+            raise FaultGridError(
+                tr("UNCERTAINTY is negative, or misses the surface. Give the one made with it.")
+            )
+        grid = replace(grid, uncertainty=spread)
+    return grid, raster.lattice.frame
 
 
 def read_fault_layers(job: Job, frame: Frame) -> list[ShapeLayer]:

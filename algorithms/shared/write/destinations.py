@@ -48,6 +48,7 @@ _RESULT_FIELDS = (
     {"mean_throw", "max_throw"},
     {"sigma", "flagged"},
     {"rank", "reason"},
+    {"row", "value", "dropped"},
     {"measured", "predicted"},
 )
 _IN_REPORTS = "RMSE at held-out data"

@@ -31,6 +31,7 @@ from .staging import cannot_write, drop_raster, free_name, table_names
 _INDUSTRY = {end: kind for kind in FORMATS.values() for end in kind.suffixes if end != ".asc"}
 MORE_EXTENSIONS = ("asc", "xyz", *(end[1:] for end in _INDUSTRY))  # than QGIS offers
 _DRIVERS = {"nc": "netCDF", "asc": "AAIGrid", "xyz": "XYZ"}
+SUPPORT = "FAULTGRID_SUPPORT"  # the metadata key
 NODATA = float(np.finfo(np.float32).min)  # unlike -9999, never a real depth
 BLOCK = 256  # GDAL's usual tile side
 # Level 1 deflates floats nearly as far as the default does, and much sooner.
@@ -40,10 +41,14 @@ Block = tuple[int, int, int, np.ndarray]  # band, row, column, values
 
 @dataclass(frozen=True)
 class Encoding:
-    """How values are stored: as Float32 or Float64, and what stands for none."""
+    """How values are stored: as Float32 or Float64, and what stands for none.
+
+    An uncertainty raster also records its limit of `support`.
+    """
 
     double: bool = False
     nodata: float = NODATA
+    support: float | None = None
 
     @classmethod
     def for_values(cls, values: np.ndarray) -> Encoding:
@@ -78,6 +83,8 @@ def write_geotiff(
         try:
             dataset.SetGeoTransform(lattice.geotransform)
             dataset.SetMetadata(sense_metadata(job.depths))
+            if encoding.support is not None:
+                dataset.SetMetadata({SUPPORT: repr(encoding.support)})
             if crs.isValid():
                 dataset.SetProjection(wkt_of(crs))
             for number, band_name in enumerate(names, 1):
@@ -137,11 +144,16 @@ def write_raster(job: Job, name: str, lattice: Lattice, values: np.ndarray) -> s
 
 
 def write_bands(
-    job: Job, name: str, lattice: Lattice, bands: Iterable[np.ndarray], names: Sequence[str]
+    job: Job,
+    name: str,
+    lattice: Lattice,
+    bands: Iterable[np.ndarray],
+    names: Sequence[str],
+    encoding: Encoding,
 ) -> str:
-    """Write one Float32 band for each name. `bands` may be a generator, to save memory."""
+    """Write one band for each name. `bands` may be a generator, to save memory."""
     blocks = ((number, 0, 0, values) for number, values in enumerate(bands, 1))
-    return _write(job, name, lattice, blocks, names, Encoding())
+    return _write(job, name, lattice, blocks, names, encoding)
 
 
 def write_tiles(

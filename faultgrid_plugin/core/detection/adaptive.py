@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, Delaunay, cKDTree
 
-from ..checks import as_choice, as_count, as_numbers, as_points
+from ..checks import MOST_SEED, as_choice, as_count, as_numbers, as_points
 from ..errors import FaultGridError
 from ..geometry.polylines import at, is_closed, norm, normals, run_of, unit
 from ..progress import Callback, Progress
@@ -26,7 +26,7 @@ _ROUNDS = 4
 # Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
 # first rectangles' side as a share of the area's, and the low end of their range for ε.
 _PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 32
-_MOST_BUDGET, _MOST_SEED = 1_000_000, 2**53  # a float holds seeds up to this exactly
+_MOST_BUDGET = 1_000_000
 _LEAST_SURVEY, _LEAST_ROUND = 100, 0.02  # points, and the share of the budget worth another round
 _ANYWHERE, _ON_LINES = 5000, 2000  # the fewest candidates of each kind
 _PAST_TIP, _SWING, _SHAKE = 1.5, 0.12, 0.3  # spacings: how far candidates stray from their place
@@ -53,7 +53,7 @@ def next_samples(
     [0.5, 0.5, 0.5]
     """
     report = Progress(progress)
-    count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, _MOST_SEED)
+    count, seed = as_count(count, "count", 1, MAX_COUNT), as_count(seed, "seed", 0, MOST_SEED)
     found = detect_faults(xy, z, sigma0, progress=report.part(0, 0.7))
     return plan_samples(found, count, seed, progress=report.part(0.7, 1))[0]
 
@@ -86,7 +86,7 @@ def detect_adaptively(
     if not callable(f):
         raise FaultGridError("f must be a function that maps (n, 2) positions to n values.")
     budget = as_count(budget, "budget", LEAST_POINTS, _MOST_BUDGET)
-    seed = as_count(seed, "seed", 0, _MOST_SEED)
+    seed = as_count(seed, "seed", 0, MOST_SEED)
     paper = as_choice(method, "method", METHODS) == "allasia"
     detect_faults([], [], sigma0, method, curve, epsilon=epsilon)  # checks before f is paid for
     if paper and sigma0 is None and epsilon is None:

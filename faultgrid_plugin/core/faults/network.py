@@ -212,6 +212,11 @@ class FaultNetwork:
         """The faults and creases."""
         return self.of_kind("fault", "crease")
 
+    @property
+    def untied(self) -> FaultNetwork:
+        """The faults across which nothing is known: a crease or a known throw carries it over."""
+        return self.inland.where(lambda item: not item.is_tied)
+
     def cuts(self, spec: GridSpec) -> Cuts:
         """Return the edges of a grid that the breaks cut."""
         return cut_grid(spec.to_cells(segments_of(self.paths)), spec.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import partial
 
 import numpy as np
@@ -56,6 +57,12 @@ class SidedSurface:
         network = FaultNetwork.read(faults).joined(spec, snap)
         network = network.with_blocks(partial(holds_values, values, spec))
         return cls(values, spec, network, blank_ramps=True)
+
+    def holding(self, values: np.ndarray) -> SidedSurface:
+        """Return other values on the same grid, with the same faults and blanks."""
+        other = copy.copy(self)
+        other.values = np.where(np.isnan(self.values), np.nan, np.pad(values, 1))
+        return other
 
     def nodes(self, node: np.ndarray) -> np.ndarray:
         """Return the column, row and value of nodes."""
@@ -136,9 +143,8 @@ class SidedSurface:
         """Blend the values that the visible nodes of each block give along their own slopes."""
         nodes, gaps = blocks @ (1, self.width), places[:, None] - blocks
         usable = np.isfinite(self.values.ravel()[nodes]) & (np.abs(gaps) <= _CARRY).all(axis=2)
-        place, member = np.nonzero(usable)
-        seen = np.isnan(self.barriers.meet(places[place], blocks[place, member])[0])
-        place, member = place[seen], member[seen]
+        targets = np.where(usable[..., None], blocks, places[:, None]) @ (1, 1j)
+        place, member = np.nonzero(usable & ~self.barriers.hides(places @ (1, 1j), targets.T).T)
         node, gap = nodes[place, member], gaps[place, member]
         guess = self.values.ravel()[node]
         for way in (0, 1):

@@ -12,13 +12,15 @@ from scipy import sparse
 from ..arrays import ROUNDING, SINGULAR, components
 from ..faults.blocks import Layout
 from ..faults.throws import Steps, known_steps
+from ..model.kernel import reach_of
 from ..progress import Progress
 from ..solver.cg import solve_plate
 from ..solver.operator import fixed_width
 from ..solver.plate import Energy, Plate, Ties
 from .survey import Settings
-from .tension import SPARE_TENSION, reach_of
 from .trend import POOR, Trend
+
+_SPARE_TENSION = 0.1  # for a block whose data leave the pure spline undetermined
 
 
 class Fixed(NamedTuple):
@@ -40,6 +42,7 @@ class Method:
     reach: float
     span: float
     extent: float
+    grain: complex
 
     @property
     def cross(self) -> bool:
@@ -64,20 +67,16 @@ def extrapolate(
     frame, block = layout.frame, layout.block.ravel()
     home = block[fixed.nodes]
     residual = (fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
-    counts = np.bincount(home, minlength=layout.count + 1)
-    counts[0] = 0
-    ties, solved = _tie_blocks(layout, counts < POOR), counts > 0
+    ties, solved = _held_blocks(layout, home)
     if ties is not None:
         tied = ties.rows.indices
         planes = ties.rows.data * trend.at(frame.of_nodes(tied), block[tied])
         ties = Ties(ties.rows, (ties.targets - planes.reshape(-1, 4).sum(axis=1)) / method.extent)
-        group = components(block[tied[1::4]], block[tied[2::4]], len(counts))
-        solved = np.bincount(group, counts)[group] > 0
 
     stages = [(solved, method.reach)]
     if math.isinf(method.reach):
         firm = _determined(layout, fixed.nodes, method)
-        stages = [(firm, method.reach), (solved & ~firm, reach_of(SPARE_TENSION, method.span))]
+        stages = [(firm, method.reach), (solved & ~firm, reach_of(_SPARE_TENSION, method.span))]
     stages = [stage for stage in stages if stage[0].any()]
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
@@ -88,7 +87,7 @@ def extrapolate(
         held = chosen[home]
         plate = Plate(
             cells,
-            Energy.of(frame.spec.dx / frame.spec.dy, reach, method.cross),
+            Energy.of(frame.spec.dx / frame.spec.dy, reach, method.cross, method.grain),
             fixed.nodes[held],
             residual[held],
             fixed.stiffness[held],
@@ -109,6 +108,34 @@ def extrapolate(
     values[layout.block == 0 if solved[1:].all() else ~solved[layout.block]] = np.nan
     values.flat[fixed.nodes[home == 0]] = fixed.values[home == 0]
     return Extension(values, solved, iterations, converged)
+
+
+def unloaded_plate(layout: Layout, fixed: Fixed, method: Method) -> tuple[Plate, np.ndarray]:
+    """Return the plate whose data and throws are all zero, and the blocks that it covers."""
+    block, spec = layout.block.ravel(), layout.frame.spec
+    ties, solved = _held_blocks(layout, block[fixed.nodes])
+    ties = _ties_within(ties, block, solved, np.zeros_like(solved), None)
+    held = solved[block[fixed.nodes]]
+    plate = Plate(
+        layout.cells & solved[layout.block[:-1, :-1]],
+        Energy.of(spec.dx / spec.dy, method.reach, method.cross, method.grain),
+        fixed.nodes[held],
+        np.zeros(held.sum()),
+        fixed.stiffness[held],
+        ties,
+    )
+    return plate, solved
+
+
+def _held_blocks(layout: Layout, home: np.ndarray) -> tuple[Ties | None, np.ndarray]:
+    """Return the ties, and mark the blocks that are `home` to a fixed node, or tied to such."""
+    counts = np.bincount(home, minlength=layout.count + 1)
+    counts[0] = 0
+    if (ties := _tie_blocks(layout, counts < POOR)) is None:
+        return None, counts > 0
+    block = layout.block.ravel()[ties.rows.indices]
+    group = components(block[1::4], block[2::4], len(counts))
+    return ties, np.bincount(group, counts)[group] > 0
 
 
 def _tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:

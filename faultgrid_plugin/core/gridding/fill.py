@@ -27,10 +27,11 @@ from .limits import Limit, LimitSource
 from .results import convergence_warning, empty_blocks
 from .sites import sites_at_nodes
 from .surface import Problem, choose, complete
-from .survey import Settings
+from .survey import Settings, Survey, examine
 
 _LEAST_SPREAD = 1e-3  # cells: the data lie exactly on nodes, so any spread gives a dip
 _BUFFERED = 2**22  # pixels tested against the fault buffer at a time, to bound memory
+_SAMPLE = 20_000  # known pixels that the tension is fitted to
 _PATCH = 16  # known ground is left out of the solve in squares of this many pixels
 
 
@@ -75,7 +76,12 @@ def fill_grid(
     pixels = filling.pixels(raster, wanted, spec, report)
     filling.check_known(np.count_nonzero(pixels.known))
     filling.limits.check_raster(raster, pixels.known, spec)
-    problem = Problem(spec, filling.settings, filling.limits.on(spec))
+    nodes = np.flatnonzero(pixels.known)
+    nodes = np.random.default_rng(0).choice(nodes, min(len(nodes), _SAMPLE), replace=False)
+    row, column = np.divmod(nodes, spec.columns)
+    survey = Survey(np.c_[spec.x[column], spec.y[row]], raster[row, column], filling.network)
+    model = examine(survey, filling.settings, Frame(spec).unit, report).model
+    problem = Problem(spec, filling.settings, filling.limits.on(spec), model)
     grid = fill_window(pixels, filling.network, problem, report)
     report(1)
     return replace(grid, warnings=(*filling.network.warnings, *grid.warnings))
@@ -105,7 +111,7 @@ class Filling:
         check_shape(values, spec)
         network = FaultNetwork.read(given["faults"]).joined(spec, given["snap"]).flattened()
         return cls(
-            replace(record_of(Settings, given), least_spread=_LEAST_SPREAD),
+            replace(record_of(Settings, given), least_spread=_LEAST_SPREAD, anisotropy=(0, 1)),
             LimitSource.of(given["lower"], given["upper"], spec),
             network.with_blocks(partial(holds_values, values, spec)),
             None if given["mask"] is None else FaultNetwork.read(boundary=given["mask"]),

@@ -7,6 +7,7 @@ from scipy import ndimage, sparse
 
 from ..arrays import chunks, components, stacked
 from ..faults.blocks import Layout, cells_touching
+from ..faults.neighbours import Neighbours
 from ..faults.throws import CutEdges, Jumps, Profiles
 from ..progress import Progress
 from ..solver.cg import solve_plate
@@ -16,7 +17,6 @@ from ..threads import each
 from .extrapolation import Method
 from .guide import Guide
 from .local import local_values
-from .neighbours import Neighbours
 
 # A patch of fewer nodes than this, or a band with less than this share of them clear of its edge,
 # is quicker to factorise than to set up for multigrid.

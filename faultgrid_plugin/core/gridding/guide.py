@@ -9,6 +9,7 @@ import numpy as np
 from ..faults.blocks import Layout
 from ..faults.throws import Profiles
 from ..geometry.frame import Frame
+from ..model.kernel import Model
 from ..raster import GridSpec
 from .extrapolation import Fixed
 from .limits import Levelling, Squeeze
@@ -24,6 +25,7 @@ class Choices:
     `ends` are their least and greatest value. `span` and `spacing` are map lengths.
     """
 
+    model: Model
     tension: float
     ends: tuple[float, float]
     extent: float
@@ -38,6 +40,7 @@ class Guide:
 
     `values` are the solver's, before levelling and limits. `block` is 0 where no block determined
     them. `rim` says on which of a window's sides (north, south, west, east) the area goes on.
+    With no rim, the guide is instead the finished middle of a wider grid.
     """
 
     spec: GridSpec
@@ -47,7 +50,7 @@ class Guide:
     choices: Choices
     levelling: Levelling | None
     throws: Profiles
-    rim: tuple[bool, bool, bool, bool] = (False, False, False, False)
+    rim: tuple[bool, bool, bool, bool] | None = (False, False, False, False)
 
     def for_window(self, window: GridSpec, area: GridSpec) -> Guide:
         """Return the part that lies in a window of the fine `area`."""
@@ -87,7 +90,9 @@ class Guide:
         ring = self._ring() & (self.block > 0)
         nodes, values = self._nodes(layout)[ring], self.values[ring]
         block = layout.block.ravel()[nodes]
-        new = (block > 0) & ~np.isin(nodes, fixed.nodes)
+        if self.rim is None:
+            fixed = Fixed(*(column[~np.isin(fixed.nodes, nodes)] for column in fixed))
+        new = ((block > 0) | (self.rim is None)) & ~np.isin(nodes, fixed.nodes)
         order = np.argsort(np.concatenate([fixed.nodes, nodes[new]]), kind="stable")
         more = nodes[new], values[new], np.full(np.count_nonzero(new), np.inf)
         return Fixed(*(np.concatenate(pair)[order] for pair in zip(fixed, more)))
@@ -103,7 +108,7 @@ class Guide:
         return row[:, None] * layout.frame.spec.columns + column
 
     def _ring(self) -> np.ndarray:
-        north, south, west, east = (2 * side for side in self.rim)
+        north, south, west, east = (2 * side for side in self.rim or self.values.shape * 2)
         rows, columns = self.values.shape
         ring = np.ones((rows, columns), bool)
         ring[north : max(rows - south, 0), west : max(columns - east, 0)] = False

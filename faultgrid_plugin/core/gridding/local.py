@@ -14,9 +14,9 @@ from scipy import ndimage
 from ..arrays import PRECISION, TINY, chunks
 from ..faults.blocks import Layout
 from ..faults.cuts import TOUCH
+from ..faults.neighbours import Neighbours, site_lattice
 from ..progress import Progress
 from ..threads import each
-from .neighbours import Neighbours, site_lattice
 from .sites import Sites
 from .survey import OWN_NODE, Settings
 from .trend import Trend

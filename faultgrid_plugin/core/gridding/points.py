@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import record_of
 from ..contours import Contours
+from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
+from ..model.uncertainty import Uncertainty
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for
 from ..sizing import check_size, one_piece_limit
 from .limits import Limit, LimitSource
 from .results import account_for, grid_of
-from .surface import solve_window
-from .survey import Ground, Settings, Survey, make_survey
+from .surface import Surface, solve_window
+from .survey import Ground, Settings, Survey, examine, make_survey
 
 
 def grid_points(
@@ -30,7 +33,7 @@ def grid_points(
     tolerance: float = 1e-4,
     energy: str = "thin-plate",
     tension: float | None = None,
-    smoothing: float = 0,
+    smoothing: float | str = 0,
     fault_buffer: float = 0,
     lower: Limit = None,
     upper: Limit = None,
@@ -42,6 +45,10 @@ def grid_points(
     max_distance: float | None = None,
     blank_faults: bool = False,
     blank_empty_blocks: bool = False,
+    errors: ArrayLike | None = None,
+    anisotropy: tuple[float, float] | None = None,
+    drop_blunders: bool = False,
+    uncertainty: bool = False,
     progress: Callback = None,
 ) -> Grid:
     """Grid n values `z` at (n, 2) positions `xy` into a surface that is smooth between faults.
@@ -61,7 +68,7 @@ def grid_points(
         tolerance: The solver's greatest estimated error, as a share of the data's range.
         energy: "thin-plate", or "axes" for Arge and Floater's, which has no cross term.
         tension: From 0, the pure spline, to 1, a membrane; None chooses it from the data.
-        smoothing: 0 honours the data, 1 smooths moderately and 10 strongly.
+        smoothing: 0 honours the data, 1 smooths moderately and 10 strongly. "auto" fits the noise.
         fault_buffer: Data within this many map units of a fault are dropped.
         lower: A number that the surface stays above, or a (rows, columns) array, NaN for none.
         upper: The same, to stay below.
@@ -69,20 +76,48 @@ def grid_points(
         snap: Fault ends that stop this short of another fault are joined to it; None is a pixel.
         throws: For each fault, z on its right less z on its left, or NaN where unknown.
         boundary: Polygons that nothing crosses, with NaN outside.
-        max_distance: Nodes further than this from the data are NaN.
+        max_distance: Nodes further than this from the data on their side of the faults are NaN.
         blank_faults: Leave the inside of fault polygons NaN.
         blank_empty_blocks: Leave fault blocks with no data NaN.
+        errors: Each point's standard error, or one for all. 0 honours a point. NaN is the fitted
+            noise with `smoothing="auto"`, and else 0.
+        anisotropy: The grain's azimuth in degrees from north, and its ratio of 1 or more. None
+            fits it if the tension is automatic, and is otherwise (0, 1).
+        drop_blunders: Leave out the points in `Grid.blunders`.
+        uncertainty: Fill in `Grid.uncertainty`.
         progress: Called with the share done; it may raise to cancel.
     """
     arguments, report = locals(), Progress(progress)
-    check_size(spec, one_piece_limit())
-    survey, settings, limits = prepare(arguments, spec, report.part(0, 0.03))
-    limits.check(survey.xy, survey.z, spec)
-    area = area_for(survey.xy, spec)
-    surface, home = solve_window(survey, spec, area, settings, limits, report.part(0.03, 0.97))
-    grid = grid_of(surface, spec, settings, *account_for(survey, home), report)
+    grid = solve_points(arguments, spec, report.part(0, 0.97)).grid(report)
     report(1)
     return grid
+
+
+class Run(NamedTuple):
+    """A solved surface, and what `grid_of` needs to make the user's `Grid` of it."""
+
+    surface: Surface
+    spec: GridSpec
+    settings: Settings
+    survey: Survey
+    home: np.ndarray
+    uncertainty: Uncertainty | None
+
+    def grid(self, progress: Progress) -> Grid:
+        """Return the grid. This uses up the surface's values."""
+        return grid_of(*self, progress)
+
+
+def solve_points(arguments: Mapping[str, Any], spec: GridSpec, progress: Progress) -> Run:
+    """Solve in one piece, given the arguments of `grid_points`."""
+    check_size(spec, one_piece_limit())
+    survey, settings, limits = prepare(arguments, spec, progress.part(0, 0.03))
+    limits.check(survey.xy, survey.z, spec)
+    area = area_for(survey.xy, spec)
+    surface, home = solve_window(survey, spec, area, settings, limits, progress.part(0.03, 1))
+    survey, home = account_for(survey, home)
+    uncertainty = survey.uncertainty(spec, progress) if settings.uncertainty else None
+    return Run(surface, spec, settings, survey, home, uncertainty)
 
 
 def prepare(
@@ -92,4 +127,5 @@ def prepare(
     settings = record_of(Settings, arguments)
     limits = LimitSource.of(arguments["lower"], arguments["upper"], spec)
     progress(0)
-    return make_survey(record_of(Ground, arguments), spec, progress), settings, limits
+    survey = make_survey(record_of(Ground, arguments), spec, progress)
+    return examine(survey, settings, Frame(spec).unit, progress), settings, limits

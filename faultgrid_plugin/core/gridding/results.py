@@ -5,16 +5,23 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import BATCH, PRECISION, chunks
+from ..arrays import BATCH, ROUNDING, chunks
 from ..errors import place_text
+from ..faults.neighbours import Neighbours
+from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
-from ..geometry.thinning import on_one_line
+from ..geometry.frame import Frame, as_pairs
+from ..geometry.thinning import most_central, on_one_line
+from ..model.kernel import anisotropy_of
+from ..model.uncertainty import Uncertainty
 from ..progress import Progress
 from ..raster import Grid, GridSpec, points_on, slices_in
 from ..threads import each
 from .surface import Surface
 from .survey import Settings, Survey
 
+_SQUARES = 8  # across the greatest distance: one point in each stands for the rest behind a fault
+_NEGATIVE = 0.01  # of the data's range: a map that dips less below zero gets no hint
 _SAMPLE = 50_000  # points: enough to give an RMS to about a part in 300
 
 
@@ -24,6 +31,7 @@ def grid_of(
     settings: Settings,
     survey: Survey,
     home: np.ndarray,
+    uncertainty: Uncertainty | None,
     progress: Progress,
 ) -> Grid:
     """Return the part of a surface on `spec`. This uses up the surface's values."""
@@ -36,10 +44,25 @@ def grid_of(
     if settings.blank_faults:
         values[layout.gaps[part]] = np.nan
     empty, warnings = empty_blocks(surface, spec, settings.blank_empty_blocks)
-    if settings.blank_empty_blocks and empty:
-        values[np.append(False, ~surface.solved[1:])[layout.block[part]]] = np.nan
+    wanted = empty and (settings.blank_empty_blocks or uncertainty)
+    unsolved = (
+        np.append(False, ~surface.solved[1:])[layout.block]
+        if wanted
+        else np.zeros(layout.block.shape, bool)
+    )
+    if settings.blank_empty_blocks:
+        values[unsolved[part]] = np.nan
     if settings.max_distance is not None:
-        blank_far(values, spec, survey.xy[home != -1], settings.max_distance, progress)
+        blank_far(
+            values, spec, survey.xy[home != -1], survey.network, settings.max_distance, progress
+        )
+    spread = None
+    if uncertainty is not None:
+        spread = np.zeros(layout.block.shape)
+        spread[part] = uncertainty.on(spec, progress)
+        spread[unsolved] = uncertainty.unknown
+        spread.flat[surface.data.nodes[np.isinf(surface.data.stiffness)]] = 0
+        spread = np.where(np.isnan(values), np.nan, spread[part])
     return Grid(
         values,
         spec,
@@ -50,7 +73,16 @@ def grid_of(
         points_skipped=survey.skipped,
         blocks_without_data=empty,
         misfit=misfit,
-        warnings=(*survey.warnings, *warnings, *convergence_warning(surface)),
+        warnings=(
+            *survey.warnings,
+            *warnings,
+            *convergence_warning(surface),
+            *_sign_warning(surface, values),
+        ),
+        noise=survey.fit.noise if survey.fit else 0.0,
+        anisotropy=anisotropy_of(survey.model.grain),
+        uncertainty=spread,
+        blunders=np.array(survey.blunders, np.intp),
     )
 
 
@@ -102,17 +134,48 @@ def convergence_warning(surface: Surface) -> list[str]:
 
 
 def blank_far(
-    values: np.ndarray, spec: GridSpec, xy: np.ndarray, distance: float, progress: Progress
+    values: np.ndarray,
+    spec: GridSpec,
+    xy: np.ndarray,
+    network: FaultNetwork,
+    distance: float,
+    progress: Progress,
 ) -> None:
-    """Blank the nodes more than `distance` from every point."""
-    tree = cKDTree(xy, compact_nodes=False, balanced_tree=False)
+    """Blank the nodes that see no point within `distance`. A ramp counts both its walls."""
+    frame, network = Frame(spec), network.untied
+    reach, places = distance / frame.unit * (1 + ROUNDING), frame.from_map(xy)
+    tree = cKDTree(as_pairs(places), compact_nodes=False, balanced_tree=False)
+    barriers, on_ramps = network.barriers(frame, reach), network.on_ramps(spec).ravel()
 
-    def work(rows: slice) -> None:
-        nodes = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
-        gap = tree.query(nodes, distance_upper_bound=distance * (1 + PRECISION))[0]
-        values[rows][np.isinf(gap)] = np.nan
+    def near(nodes: slice) -> np.ndarray:
+        """Blank those with no point in reach, and return those whose nearest is hidden."""
+        eyes = frame.of_nodes(np.arange(nodes.start, nodes.stop))
+        gap, nearest = tree.query(as_pairs(eyes), distance_upper_bound=reach)
+        values.reshape(-1)[nodes][np.isinf(gap)] = np.nan
+        some = np.flatnonzero(np.isfinite(gap) & ~on_ramps[nodes])
+        return nodes.start + some[barriers.hides(eyes[some], places[None, nearest[some]])[0]]
 
-    each(work, chunks(spec.rows, BATCH // spec.columns), progress)
+    hidden = np.concatenate(each(near, chunks(spec.size, BATCH), progress))
+    if not len(hidden):
+        return
+    places = places[most_central(as_pairs(places), reach / _SQUARES, barriers.hide)]
+    search = Neighbours(places, np.zeros(len(places), np.int32), barriers)
+    for part in chunks(len(hidden), BATCH // _SQUARES**2):
+        eyes = frame.of_nodes(hidden[part])
+        seen = search.visible(eyes, np.zeros(len(eyes), np.int32), 4, 1, 4 * _SQUARES**2)[0]
+        values.flat[hidden[part][(seen < 0) | (np.abs(places[seen] - eyes) > reach)]] = np.nan
+        progress()
+
+
+def _sign_warning(surface: Surface, values: np.ndarray) -> list[str]:
+    """Return a hint if data that are never negative, and are not planes, give a map that is."""
+    least, choices = np.fmin.reduce(values, axis=None), surface.choices
+    if not (choices.ends[0] >= 0 > least + _NEGATIVE * choices.extent and choices.model.sill):
+        return []
+    return [
+        f"The data are never negative, but the map falls to {least:.3g}. If that cannot be, set a "
+        "lower limit of 0."
+    ]
 
 
 def _misfit(surface: Surface, spec: GridSpec, survey: Survey, home: np.ndarray) -> float:

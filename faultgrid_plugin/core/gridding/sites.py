@@ -91,7 +91,9 @@ def _search(layout: Layout, barriers: Barriers, cells: np.ndarray) -> np.ndarray
     return np.where(np.isfinite(cost[best]), nodes[best], -1)
 
 
-def reduce_to_sites(layout: Layout, home: np.ndarray, cells: np.ndarray, z: np.ndarray) -> Sites:
+def reduce_to_sites(
+    layout: Layout, home: np.ndarray, cells: np.ndarray, z: np.ndarray, weights: np.ndarray | None
+) -> Sites:
     """Average the points that share a node."""
     taken = np.zeros(layout.block.size, bool)
     taken[home] = True
@@ -99,8 +101,11 @@ def reduce_to_sites(layout: Layout, home: np.ndarray, cells: np.ndarray, z: np.n
     rank = np.empty(len(taken), np.int32)
     rank[nodes] = np.arange(len(nodes))
     site = rank[home].astype(np.intp)
-    counts = np.bincount(site)
-    x, y, mean = (np.bincount(site, values) / counts for values in (*cells.T, z))
+    counts = np.bincount(site, weights)
+    x, y, mean = (
+        np.bincount(site, values if weights is None else values * weights) / counts
+        for values in (*cells.T, z)
+    )
     places = layout.frame.from_cells(np.stack([x, y], axis=1))
     return Sites(nodes, places, mean, counts, layout.block.ravel()[nodes])
 

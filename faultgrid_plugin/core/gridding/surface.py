@@ -7,33 +7,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import ROUNDING
+from ..arrays import ROUNDING, SMALL
 from ..errors import FaultGridError
 from ..faults.blocks import Layout, lay_out
+from ..faults.neighbours import Neighbours
 from ..faults.throws import CutEdges, Profiles
 from ..geometry.frame import Frame, as_pairs
+from ..model.fit import FEWEST
+from ..model.kernel import Model, reach_of, tension_of
 from ..progress import Progress
-from ..raster import GridSpec, coarse_spec, points_on, with_margin
+from ..raster import GridSpec, area_for, coarse_spec, points_on, with_margin
 from .extrapolation import Fixed, Method, extrapolate
 from .finishing import finish
 from .guide import Choices, Guide
 from .limits import Bounds, Levelling, Limits, LimitSource, Squeeze, thrown_zones
 from .local import fix_nodes
-from .neighbours import Neighbours
 from .sites import Sites, home_nodes, reduce_to_sites
 from .survey import OWN_NODE, Settings, Survey
-from .tension import choose_tension, compliance_of, reach_of
 from .trend import Trend, fit_trend
 
 _ZOOM = 3  # each step towards a small window refines the grid by this much
 _MARGIN = 48  # cells between such a window and the rim that the coarser step holds
 _SMALL = 300_000  # nodes; solving this many outright is as quick as zooming in
 _OUTRIGHT = 1.5  # and so is solving an area up to this many times the window
+# Among more points than this, or where their bounds fill this share of the grid, the extent matters
+# only at the edge.
+_SPARSE, _MOST_OF = 300, 0.95
 _RUN_ON = 0.75  # cells: a fault acts as if it ran on this far past its tips
 _LEAST_SPAN = 0.1  # of the grid: data in a smaller patch do not shorten the tension's reach
-_LARGEST = 1e100  # squares of larger values, summed, would overflow
 _LEAST_RANGE = 1e-11  # of their value: the scale of constant data, which dwarfs their rounding
-_RIGID = 1e-6  # a spring with less compliance than this holds its node exactly
+_RIGID = 1e6  # a stiffer spring holds its node exactly
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Problem:
     spec: GridSpec
     settings: Settings
     bounds: Bounds | None
+    model: Model
     guide: Guide | None = None
 
 
@@ -50,12 +54,13 @@ class Problem:
 class Surface:
     """A solved grid. Its `values` are the solver's until `settle` is called.
 
-    `solved` marks the blocks that data determine.
+    `solved` marks the blocks that data determine, and `data` are the nodes that they hold.
     """
 
     layout: Layout
     values: np.ndarray
     solved: np.ndarray
+    data: Fixed
     trend: Trend
     choices: Choices
     levelling: Levelling | None
@@ -98,7 +103,9 @@ def surface_from_points(
             "inside), or use a smaller pixel size."
         )
     cells, z = (cells, survey.z) if used.all() else (cells[used], survey.z[used])
-    sites = reduce_to_sites(layout, home[used], cells, z).joined(halo, survey.halo[:, 2])
+    errors = None if survey.errors is None else survey.errors[used]
+    sites = reduce_to_sites(layout, home[used], cells, z, _weights(errors, problem.model))
+    sites = sites.joined(halo, survey.halo[:, 2])
     search = Neighbours(sites.places, sites.block, layout.barriers)
     progress(0.08)
 
@@ -109,10 +116,8 @@ def surface_from_points(
     )
     if not len(nodes) and guide is None:
         raise FaultGridError(f"No point lies within r1 ({settings.r1:g} cells) of a node. Use 0.5.")
-    reach = reach_of(choices.tension, choices.span / frame.unit)
-    compliance = compliance_of(settings.smoothing, choices.spacing / frame.unit, reach)
-    stiffness = weights / compliance if compliance > _RIGID else np.full(len(nodes), np.inf)
-    fixed = Fixed(nodes, values, stiffness)
+    stiffness = weights / max(_compliance(choices, settings, frame.unit), SMALL)
+    fixed = Fixed(nodes, values, np.where(stiffness < _RIGID, stiffness, np.inf))
     del sites, search, cells
     return complete(layout, fixed, trend, choices, problem, progress.part(share, 1)), home
 
@@ -123,21 +128,15 @@ def choose(
     """Return the trend, and the settings that follow from the data `z`, or else the guide's."""
     if problem.guide is not None:
         return problem.guide.trend_for(layout), problem.guide.choices
-    frame, settings, bounds = layout.frame, problem.settings, problem.bounds
+    frame, settings, bounds, model = layout.frame, problem.settings, problem.bounds, problem.model
     sides = np.maximum([np.ptp(v) for v in as_pairs(sites.places).T], 1)
     span = max(sides.max(), _LEAST_SPAN * max(frame.spec.shape))
     spacing = math.sqrt(sides.prod() / len(z))
     ends = float(z.min()), float(z.max())
-    if max(-ends[0], ends[1]) > _LARGEST:
-        raise FaultGridError(
-            f"The data hold {max(ends, key=abs):g}, which is too large to compute with. If it is "
-            "a null code, mark it as one."
-        )
     extent = max(ends[1] - ends[0], _LEAST_RANGE * abs(ends[0])) or 1.0
     trend, tension = fit_trend(sites, layout, search, settings.tension == 0), settings.tension
     if tension is None:
-        search = search or Neighbours(sites.places, sites.block, layout.barriers)
-        tension = choose_tension(search, sites.z, trend, span, settings.smoothing, spacing)
+        tension = tension_of(model.reach, span * frame.unit)
     squeezes = None
     if bounds is not None:
         at = np.divmod(sites.nodes, frame.spec.columns)
@@ -145,7 +144,27 @@ def choose(
             max(room.min(), 0) for room in (sites.z - bounds[0][at], bounds[1][at] - sites.z)
         )
         squeezes = Squeeze.for_data(below, extent), Squeeze.for_data(above, extent)
-    return trend, Choices(tension, ends, extent, span * frame.unit, spacing * frame.unit, squeezes)
+    return trend, Choices(
+        model, tension, ends, extent, span * frame.unit, spacing * frame.unit, squeezes
+    )
+
+
+def _weights(errors: np.ndarray | None, model: Model) -> np.ndarray | None:
+    """Return each point's weight, where one with the model's noise has 1."""
+    if errors is None or not model.noise:
+        return None
+    return 1 / np.maximum(errors / model.noise, 1 / _RIGID) ** 2
+
+
+def _compliance(choices: Choices, settings: Settings, unit: float) -> float:
+    """Return how far one point's spring stretches under a unit load: 0 holds it exactly.
+
+    A smoothing of 1 averages over about one point spacing, at any pixel size and tension.
+    """
+    if isinstance(settings.smoothing, str) or not settings.smoothing:
+        return choices.model.noise and choices.model.noise**2 / choices.model.energy_scale(unit)
+    stretch = 1 / (1 + reach_of(choices.tension, choices.span / unit) ** 2)
+    return settings.smoothing / (2 * (1 - stretch) / (choices.spacing / unit) ** 2 + 4 * stretch)
 
 
 def complete(
@@ -164,13 +183,18 @@ def complete(
         moved = stretched[np.abs(stretched - fixed.values) > ROUNDING * choices.extent]
         low, high = moved.min(initial=low), moved.max(initial=high)
         fixed = fixed._replace(values=stretched)
-    levelling = None
+    levelling, data = None, fixed
     if guide is not None:
-        fixed, levelling = guide.pin(layout, fixed), guide.levelling
+        fixed = guide.pin(layout, fixed)
+        guide = guide if guide.rim else None  # a middle has nothing more to say
+    if guide is not None:
+        levelling = guide.levelling
     elif choices.tension and math.isfinite(trend.fit):
-        levelling = Levelling.for_data(low, high, trend.fit, thrown_zones(layout, fixed.nodes))
+        levelling = Levelling.for_data(low, high, trend.fit, thrown_zones(layout, data.nodes))
     span = choices.span / layout.frame.unit
-    method = Method(settings, reach_of(choices.tension, span), span, choices.extent)
+    method = Method(
+        settings, reach_of(choices.tension, span), span, choices.extent, choices.model.grain
+    )
     extension = extrapolate(layout, fixed, trend, method, progress.part(0, 0.9))
     throws, filled = finish(
         layout, extension.values, (low, high), method, guide, progress.part(0.9, 1)
@@ -179,6 +203,7 @@ def complete(
         layout,
         extension.values,
         extension.solved,
+        data=data,
         trend=trend,
         choices=choices,
         levelling=levelling,
@@ -202,16 +227,40 @@ def solve_window(
     The node is -1 for a point that could not be used, and -2 for one that is not in the part.
     """
     if area.size <= max(_OUTRIGHT * wanted.size, _SMALL):
-        return surface_from_points(survey, Problem(area, settings, limits.on(area)), progress)
+        return _from_the_data_out(survey, area, settings, limits, progress)
     window = with_margin(wanted, _MARGIN, area)
     share = 0.5 if window.size < 10 * _SMALL else 0.15
     coarse = solve_guide(survey, window, area, _ZOOM, settings, limits, progress.part(0, share))[0]
     guide, within = coarse.as_guide().for_window(window, area), points_on(survey.xy, window)
-    problem, home = Problem(window, settings, limits.on(window), guide), np.full(len(within), -2)
+    problem, home = (
+        Problem(window, settings, limits.on(window), survey.model, guide),
+        np.full(len(within), -2),
+    )
     surface, home[within] = surface_from_points(
         survey.within(window, within), problem, progress.part(share, 1)
     )
     return surface, home
+
+
+def _from_the_data_out(
+    survey: Survey, area: GridSpec, settings: Settings, limits: LimitSource, progress: Progress
+) -> tuple[Surface, np.ndarray]:
+    """Solve within the data's own bounds first, so that the extent changes nothing among them.
+
+    Else a fault would seal a block or leave it open, according to where the grid's edge falls.
+    """
+    problem = Problem(area, settings, limits.on(area), survey.model)
+    if settings.tension != 0 and math.isfinite(survey.model.reach) and len(survey.z) < _SPARSE:
+        column, row = np.rint(area.to_cells(survey.xy[0])).astype(int).tolist()
+        core = with_margin(area_for(survey.xy, area.window(row, column, 1, 1)), 1, area)
+        if core.size < _MOST_OF * area.size and survey.fit and survey.fit.tested >= FEWEST:
+            inner = replace(problem, spec=core, bounds=limits.on(core))
+            guide = surface_from_points(survey, inner, progress.part(0, 0.5))[0].as_guide()
+            problem, progress = (
+                replace(problem, guide=replace(guide, rim=None)),
+                progress.part(0.5, 1),
+            )
+    return surface_from_points(survey, problem, progress)
 
 
 def solve_guide(

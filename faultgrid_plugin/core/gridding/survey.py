@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import as_amount, as_choice, as_points
+from ..checks import as_amount, as_choice, as_numbers, as_points
 from ..contours import Contours, contour_paths, sample_contours
 from ..errors import FaultGridError, place_text
+from ..faults.neighbours import thin_places
 from ..faults.network import REACH, FaultNetwork
 from ..faults.polygons import holds_points
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
+from ..model.blunders import find_blunders
+from ..model.cloud import Cloud
+from ..model.fit import FEWEST, Fit, Known, fit_model
+from ..model.kernel import Model, grain_of
+from ..model.uncertainty import Uncertainty
 from ..progress import Progress
 from ..raster import GridSpec
-from .neighbours import thin_places
 
 _HALO_CELLS, _HALO_POINTS = 256, 100  # a halo reaches at least this far, and has at least so many
 _FIRST_RING = 8  # cells: the width of a halo's first ring; each next one is twice as wide
 _SQUARES = 16  # a halo keeps one point in squares this many times smaller than their distance
+_LARGEST = 1e100  # squares of larger values, summed, would overflow
+_ABSURD = 3  # times the relief: a blunder this far out would set the model for all the rest
 _NEAREST = 32  # points that count however far outside the extent they lie
 _BEYOND = 3  # and so do those up to this many times as far out
 ENERGIES = ("thin-plate", "axes")
+MOST_GIVEN_RATIO = 10  # of a grain that is given; the solver takes about that many times as long
 OWN_NODE = 0.5  # the r1 at which each point fixes its nearest node and no other
 
 
@@ -41,7 +50,10 @@ class Settings:
     tolerance: float = 1e-4
     energy: str = "thin-plate"
     tension: float | None = None
-    smoothing: float = 0
+    smoothing: float | str = 0
+    anisotropy: tuple[float, float] | None = None
+    drop_blunders: bool = False
+    uncertainty: bool = False
     max_distance: float | None = None
     blank_faults: bool = False
     blank_empty_blocks: bool = False
@@ -54,12 +66,24 @@ class Settings:
             ("r2", "r2", True, False),
             ("tolerance", "The tolerance", False, False),
             ("tension", "The tension", True, True),
-            ("smoothing", "The smoothing", False, True),
             ("max_distance", "The greatest distance from the data", True, False),
         ):
             if not optional or getattr(self, setting) is not None:
                 object.__setattr__(
                     self, setting, as_amount(getattr(self, setting), name, allow_zero)
+                )
+        if not self.fits_noise:
+            object.__setattr__(
+                self, "smoothing", as_amount(self.smoothing, 'Unless it is "auto", the smoothing')
+            )
+        if self.anisotropy is not None:
+            pair = as_numbers(self.anisotropy, "The anisotropy")
+            if pair.shape != (2,) or not (
+                math.isfinite(pair[0]) and 1 <= pair[1] <= MOST_GIVEN_RATIO
+            ):
+                raise FaultGridError(
+                    f"The anisotropy is {self.anisotropy!r}. Give an azimuth in degrees, and a "
+                    f"ratio from 1 to {MOST_GIVEN_RATIO}."
                 )
         if self.r2 is not None and self.r2 < self.r1:
             raise FaultGridError(
@@ -71,6 +95,18 @@ class Settings:
                 "(a membrane), or leave it automatic."
             )
 
+    @property
+    def fits_noise(self) -> bool:
+        """Whether the smoothing is to follow the noise in the data."""
+        return isinstance(self.smoothing, str) and self.smoothing == "auto"
+
+    @property
+    def grain(self) -> complex | None:
+        """The grain, or None if it is to be fitted, which it is along with the tension."""
+        if self.anisotropy is not None:
+            return grain_of(*self.anisotropy)
+        return None if self.tension is None and self.energy == "thin-plate" else 0j
+
 
 @dataclass(frozen=True)
 class Ground:
@@ -78,6 +114,7 @@ class Ground:
 
     xy: ArrayLike
     z: ArrayLike
+    errors: ArrayLike | None
     contours: Contours
     faults: Shapes
     creases: Shapes
@@ -92,6 +129,8 @@ class Survey:
     """Finite (n, 2) positions and values, the faults, and what was left out on the way.
 
     `halo` holds (x, y, z) rows beyond the grid, which fix no node but shape the local splines.
+    `rows` are the points' rows in the user's data, or -1 on a contour. `errors` are their standard
+    errors, if any were given; NaN is unknown. `fit` and `blunders` are what `examine` found.
     """
 
     xy: np.ndarray
@@ -100,6 +139,25 @@ class Survey:
     skipped: int = 0
     warnings: tuple[str, ...] = ()
     halo: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    rows: np.ndarray | None = None
+    errors: np.ndarray | None = None
+    fit: Fit | None = None
+    blunders: tuple[int, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        """The model that `examine` fitted, or else one for data that need none."""
+        return self.fit.model if self.fit else Model(math.inf, 0.0)
+
+    def uncertainty(self, spec: GridSpec, progress: Progress) -> Uncertainty:
+        """Return the standard errors of the model's surface."""
+        cloud = Cloud.of(self.xy, self.z, self.network)
+        return Uncertainty(cloud, self.model, self.errors, spec, self.network, progress)
+
+    def only(self, kept: np.ndarray) -> Survey:
+        """Return the marked points."""
+        rows, errors = (None if each is None else each[kept] for each in (self.rows, self.errors))
+        return replace(self, xy=self.xy[kept], z=self.z[kept], rows=rows, errors=errors)
 
     def within(self, window: GridSpec, chosen: np.ndarray) -> Survey:
         """Return what a window needs: its `chosen` points, a halo, and the faults among them."""
@@ -114,9 +172,7 @@ class Survey:
             if reach >= _HALO_CELLS and sum(map(len, halo[1:-1])) >= _HALO_POINTS:
                 break
         rows, network = np.concatenate(halo), self.network.around(window, reach)
-        return Survey(
-            self.xy[chosen], self.z[chosen], network, halo=np.c_[self.xy[rows], self.z[rows]]
-        )
+        return replace(self.only(chosen), network=network, halo=np.c_[self.xy[rows], self.z[rows]])
 
     def warned(self, *warnings: str) -> Survey:
         """Add warnings."""
@@ -131,14 +187,14 @@ class Survey:
             raise FaultGridError(f"All {count} point(s) {reason}, so there is nothing to grid.")
         x, y = self.xy[np.argmax(dropped)]
         warning = f"{count} point(s) {reason}, and were skipped (first: {place_text(x, y)})."
-        xy, z = self.xy[~dropped], self.z[~dropped]
-        return Survey(xy, z, self.network, self.skipped + count, (*self.warnings, warning))
+        return replace(self.only(~dropped), skipped=self.skipped + count).warned(warning)
 
 
 def make_survey(ground: Ground, spec: GridSpec, progress: Progress) -> Survey:
     """Check the data, turn contours into points, and build the fault network."""
     xy, z, finite = as_points(ground.xy, ground.z)
     buffer = as_amount(ground.fault_buffer, "The fault buffer")
+    rows, errors = np.arange(len(z)), _as_errors(ground.errors, len(z))
     paths, levelless = contour_paths(ground.contours)
     if not len(z) and not paths:
         raise FaultGridError("There are no points or contours with a value. Give at least one.")
@@ -152,8 +208,10 @@ def make_survey(ground: Ground, spec: GridSpec, progress: Progress) -> Survey:
         more, crossing = sample_contours(paths, frame, network, margin)
         xy, z = np.concatenate([xy, more[:, :2]]), np.concatenate([z, more[:, 2]])
         finite = np.concatenate([finite, np.ones(len(more), bool)])
+        rows = np.pad(rows, (0, len(more)), constant_values=-1)
+        errors = None if errors is None else np.pad(errors, (0, len(more)), constant_values=np.nan)
         warnings += crossing
-    survey = Survey(xy, z, network, levelless, tuple(warnings))
+    survey = Survey(xy, z, network, levelless, tuple(warnings), rows=rows, errors=errors)
     survey = survey.without(~finite, "lack a finite position or value")
     progress(0.3)
     distances = _distances(survey.xy, spec)
@@ -168,6 +226,70 @@ def make_survey(ground: Ground, spec: GridSpec, progress: Progress) -> Survey:
         survey = survey.without(near, f"lie within the fault buffer of {buffer:g}")
     network = network.with_blocks(partial(holds_points, survey.xy)).in_sense_of(survey.z)
     return replace(survey, network=network, warnings=(*network.warnings, *survey.warnings))
+
+
+def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress) -> Survey:
+    """Name the blunders, leave them out if asked, and fit the model to the rest."""
+    if (largest := np.abs(survey.z).max()) > _LARGEST:
+        raise FaultGridError(
+            f"The data hold {survey.z[np.abs(survey.z) == largest][0]:g}, which is too large to "
+            "compute with. If it is a null code, mark it as one."
+        )
+    if settings.tension is not None and survey.rows is None:  # a raster, with nothing to fit
+        return survey
+    cloud, suspect = Cloud.of(survey.xy, survey.z, survey.network), np.zeros(len(survey.z), bool)
+    if survey.rows is not None:
+        suspect[find_blunders(cloud, progress)] = True
+        suspect &= survey.rows >= 0
+    honoured = not (settings.fits_noise or settings.smoothing)
+    known = Known(pixel, settings.tension, settings.grain, honoured, survey.errors)
+    unfitted = suspect.copy()
+    if suspect.any():
+        # An extreme that stays may be true, and the map must be rough enough to meet it.
+        low, middle, high = np.percentile(survey.z, [10, 50, 90])
+        unfitted &= (np.abs(survey.z - middle) > _ABSURD * (high - low)) | settings.drop_blunders
+        cloud = cloud.only(~unfitted[cloud.rows])
+    fit = fit_model(cloud, known, progress)
+    survey = replace(survey, fit=fit)
+    if survey.errors is not None:
+        survey = replace(survey, errors=np.nan_to_num(survey.errors, nan=fit.unstated))
+    elif fit.is_noisy and honoured:
+        survey = survey.warned(
+            f"The data look noisy, by about {fit.noise:.2g}, and were honoured exactly, which "
+            'makes a bull\'s-eye of each. Fit the noise (AUTO_SMOOTHING, or smoothing="auto").'
+        )
+    if fit.tested < FEWEST and (
+        settings.fits_noise or settings.uncertainty or survey.errors is not None
+    ):
+        survey = survey.warned(
+            f"Too few points see one another to fit a model: {fit.tested}, where {FEWEST} are "
+            "needed. The data were honoured, and any uncertainty is a rough guess."
+        )
+    if survey.rows is None or not suspect.any():
+        return survey
+    survey = replace(survey, blunders=tuple(survey.rows[suspect].tolist()))
+    if settings.drop_blunders:
+        return survey.without(suspect, "look like blunders")
+    if settings.fits_noise and survey.errors is None:  # else smoothing would all but drop them
+        survey = replace(survey, errors=np.where(unfitted, 0, fit.model.noise))
+    first = int(np.argmax(suspect))
+    return survey.warned(
+        f"{suspect.sum()} point(s) look like blunders, far from neighbours that agree (first: "
+        f"{survey.z[first]:g} at {place_text(*survey.xy[first])}). They were kept: correct them, "
+        "or leave them out (DROP_BLUNDERS, or drop_blunders=True)."
+    )
+
+
+def _as_errors(errors: ArrayLike | None, count: int) -> np.ndarray | None:
+    if errors is None:
+        return None
+    found = as_numbers(errors, "errors")
+    if found.shape not in ((), (count,)) or (found < 0).any() or np.isinf(found).any():
+        raise FaultGridError(
+            f"There are {count} points. Give one standard error for all or for each: a finite "
+            "number of 0 or more, or NaN where unknown."
+        )
+    return np.broadcast_to(found, count)
 
 
 def _distances(xy: np.ndarray, spec: GridSpec) -> np.ndarray:

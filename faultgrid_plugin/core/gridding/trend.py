@@ -10,13 +10,16 @@ from scipy import ndimage
 
 from ..arrays import BATCH, ROUNDING, SINGULAR, chunks
 from ..faults.blocks import Layout
+from ..faults.neighbours import Neighbours
 from ..geometry.frame import Frame, as_pairs
 from ..threads import each
-from .neighbours import Neighbours
 from .sites import Sites
 
 POOR = 6  # a block with fewer sites cannot be trusted with its own dip
-_AROUND = 20  # sites that give such a block the dip of its surroundings
+# Sites that give such a block the dip of its surroundings. With the common dip, a small block on
+# the flank of a fold is six times as far out.
+_AROUND = 20
+_DENSE = 5 * _AROUND  # among fewer sites those are not local, and one more would sway the map
 # They are sought within this many of the block's radii, or this far past the last of them.
 _RADII, _PAST = 4, 1.2
 _LOCAL_RIDGE = 0.003  # of the radius squared: damps a dip that few sites near the centre support
@@ -86,7 +89,7 @@ def fit_trend(sites: Sites, layout: Layout, search: Neighbours | None, pure: boo
     shared = _solve(scatter[used].sum(axis=0), moment[used].sum(axis=0), 0)
     shared = np.tile(shared, (blocks + 1, 1))
     poor = np.flatnonzero((count[1:] > 0) & (count[1:] < POOR)) + 1
-    if search is not None and len(poor) and len(sites.z) > _AROUND:
+    if search is not None and len(poor) and len(sites.z) > _DENSE:
         boxes = ndimage.find_objects(layout.block)
         for number in poor:
             box = boxes[number - 1]

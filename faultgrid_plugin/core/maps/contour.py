@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 from shapely.geometry import LineString
 
 from ..arrays import BATCH, ROUNDING, chunks, components, relief
@@ -16,6 +17,7 @@ from ..faults.sides import STEPS, SidedSurface
 from ..faults.visibility import Barriers
 from ..geometry.polylines import unit
 from ..geometry.shapes import Shapes
+from ..model.uncertainty import support_limit
 from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
@@ -24,6 +26,7 @@ from .marching import Strokes, joined, march
 MAX_LEVELS = 10_000
 MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines
 _MOST_AUTOMATIC_LEVELS = 30  # rounding the interval up leaves 15 to 30, as on printed maps
+_STEADY = 7  # strokes: a shorter stretch is not marked apart
 _LAST_BITS = 4  # values within this many units in their last place of a level lie on it
 _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel is prompt
 
@@ -31,6 +34,8 @@ _STRIP_NODES = 500_000  # a strip takes a few tenths of a second, so that cancel
 @dataclass(frozen=True)
 class Contour:
     """One unbroken contour. `is_index` marks the rounder levels, which maps draw heavier.
+
+    It is `inferred` where the grid's uncertainty says that the data do not support it.
 
     >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
     >>> [(each.level, each.is_index) for each in contour_grid(grid, interval=5)]
@@ -40,6 +45,7 @@ class Contour:
     line: LineString
     level: float
     is_index: bool
+    inferred: bool = False
 
 
 def contour_grid(
@@ -56,6 +62,7 @@ def contour_grid(
     Contours end on the fault line itself, and none is drawn on a fault polygon's ramp or over NaN.
     Levels are `base` plus multiples of `interval`, in Z's units; None picks a round one. Give the
     `faults` and `snap` that the grid was made with. Higher values lie to the left of each line.
+    If the grid has an `uncertainty`, lines are split where they become inferred.
 
     >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
     >>> [contour.level for contour in contour_grid(grid, interval=4)]
@@ -89,11 +96,16 @@ def contour_grid(
 
     # The cartographers' convention: every fifth, but 100, 200... rather than 125, 250...
     every = 4 if f"{interval:e}".startswith("2.500000") else 5
-    contours = []
+    contours, limit = [], support_limit(grid.values, grid.uncertainty)
+    doubt = (
+        None if grid.uncertainty is None else np.pad(np.greater(grid.uncertainty, limit), 1, "edge")
+    )
     for done, (level, path) in enumerate(paths):
         report(0.85 + 0.15 * done / len(paths))
-        line = LineString(surface.spec.to_map(path))
-        contours.append(Contour(line, float(levels[level]), bool(steps[level] % every == 0)))
+        is_index = bool(steps[level] % every == 0)
+        for part, inferred in _by_support(path, doubt):
+            line = LineString(surface.spec.to_map(part))
+            contours.append(Contour(line, float(levels[level]), is_index, inferred))
     report(1)
     return contours
 
@@ -123,6 +135,19 @@ def _sink_crests(surface: SidedSurface, level: float, interval: float, slack: fl
         falls |= is_open & (ahead < -2 * slack)
         held |= is_open & (np.minimum(np.minimum(ahead, aside), across) >= -2 * slack)
     flat[node[falls & ~held]] -= 3 * slack
+
+
+def _by_support(path: np.ndarray, doubt: np.ndarray | None) -> list[tuple[np.ndarray, bool]]:
+    """Split a path where it enters or leaves the nodes in `doubt`, and say which parts are in."""
+    if doubt is None:
+        return [(path, False)]
+    column, row = (
+        np.rint((path[1:] + path[:-1]) / 2).astype(int).clip(0, np.subtract(doubt.shape[::-1], 1)).T
+    )
+    # The nearest node to the last stroke before a fault may lie across it.
+    inferred = ndimage.median_filter(doubt[row, column], _STEADY, mode="mirror")
+    cuts = np.r_[0, np.flatnonzero(np.diff(inferred)) + 1, len(inferred)]
+    return [(path[a : b + 1], bool(inferred[a])) for a, b in zip(cuts, cuts[1:])]
 
 
 def _digits(interval: float) -> int:

@@ -50,6 +50,8 @@ def html_report(
         **facts,
         "Grid": f"{spec.columns:,} × {spec.rows:,} pixels",
         "Tension": number(result.grid.tension, 2),
+        "Noise": number(result.grid.noise, 2),
+        "Grain": "azimuth {:.0f}°, ratio {:.1f}".format(*result.grid.anisotropy),
         "Checks": f"{np.isfinite(result.predicted).sum():,} in {len(np.unique(result.fold))} folds",
     }
     warnings = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
@@ -57,6 +59,8 @@ def html_report(
         f"<h1>{escape(title)}</h1>",
         f'<p class="lead">{_verdict(result)}</p>',
         _scores(result),
+        f"<p><b>{result.coverage:.0%}</b> of the held-out data fall within the map's 90% interval. "
+        "Near 90%, its uncertainty can be trusted; well below, the map claims too much.</p>",
         "<p>Each point, or whole contour line, was left out in turn with the rest of its fold, and "
         "predicted from the other data. A residual is the measured value minus that prediction, in "
         "the units of the data. Far from any data the map is less certain than this.</p>",

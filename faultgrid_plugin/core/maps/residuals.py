@@ -9,10 +9,11 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from shapely.geometry.base import BaseGeometry
 
-from ..arrays import MAD_TO_SIGMA, expand
+from ..arrays import MAD_TO_SIGMA, ROUNDING, expand
 from ..contours import Contours, contour_paths
 from ..errors import FaultGridError
 from ..geometry.polylines import at, run_of
+from ..model.fit import NINETY
 from ..raster import Grid
 
 _FEW_ITEMS = 500  # below this, losing a fifth of the data makes the map clearly worse
@@ -126,6 +127,7 @@ class Residuals:
     fold: np.ndarray
     predicted: np.ndarray
     predicted_without_faults: np.ndarray | None
+    standard_error: np.ndarray
     suspect: np.ndarray
     grid: Grid
     faults: list[BaseGeometry | None]
@@ -142,6 +144,12 @@ class Residuals:
         if self.predicted_without_faults is None:
             return None
         return np.where(np.isnan(self.predicted), np.nan, self.z - self.predicted_without_faults)
+
+    @property
+    def coverage(self) -> float:
+        """The share of the checks that fall within their 90% interval."""
+        within = np.abs(self.residual) <= NINETY * self.standard_error + ROUNDING * np.ptp(self.z)
+        return float(within[np.isfinite(self.predicted)].mean())
 
     @property
     def rmse(self) -> float:

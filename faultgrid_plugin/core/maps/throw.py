@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..checks import as_amount
 from ..faults.sides import SidedSurface
 from ..geometry.polylines import at, run_of
 from ..geometry.shapes import Shapes, as_geometries, paths_of, single_parts
+from ..model.uncertainty import support_limit
 from ..progress import Callback, Progress
 from ..raster import Grid
 
@@ -28,6 +30,8 @@ class FaultPiece:
 
     Sides are as seen walking along `line`. `throw` is the size of the step, and `lower_side` is
     "left", "right", or None where there is no step. Values are NaN where a side has none.
+    If the grid's uncertainty says that the data do not support a side, the piece is `inferred`:
+    that side and the throw are NaN.
 
     >>> grid = Grid([[0, 10], [0, 10]], GridSpec.from_bounds(0, 0, 2, 2, 1))
     >>> [piece.lower_side for piece in measure_throw(grid, [LineString([(1, 0), (1, 2)])])]
@@ -40,6 +44,7 @@ class FaultPiece:
     lower_side: str | None
     left: float
     right: float
+    inferred: bool = False
 
 
 def measure_throw(
@@ -89,13 +94,20 @@ def measure_throw(
         sides.append(surface.beside(places, turn * headings, outline).reshape(len(lines), -1))
         report(share)
     left, right = _medians(*sides)
+    inferred = np.zeros(len(lines), bool)
+    if math.isfinite(limit := support_limit(grid.values, grid.uncertainty)):
+        spread = surface.holding(np.asarray(grid.uncertainty, float))
+        for turn, side in ((1j, left), (-1j, right)):
+            unsure = spread.beside(places, turn * headings, outline).reshape(len(lines), -1) > limit
+            side[unsure := unsure.mean(axis=1) > 0.5] = np.nan
+            inferred |= unsure
 
     least = max(
         _NO_THROW * np.ptp(relief(surface.values)), _ROUNDINGS * rounding_of(surface.values)
     )
     rise = (left - right) if depths else (right - left)
     lower = [None if not abs(step) > least else "left" if step > 0 else "right" for step in rise]
-    columns = (np.abs(rise).tolist(), lower, left.tolist(), right.tolist())
+    columns = (np.abs(rise).tolist(), lower, left.tolist(), right.tolist(), inferred.tolist())
     return [FaultPiece(*row) for row in zip(lines, numbers, *columns)]
 
 

@@ -8,7 +8,7 @@ from typing import Any, Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import as_points
+from ..checks import as_numbers, as_points
 from ..contours import Contours
 from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
@@ -26,9 +26,10 @@ class Validation(Residuals):
     """One entry a check: each point in the grid, then places along each contour. Z's units apply.
 
     `item` is the row of `xy`, or `len(xy)` plus the contour's number. `predicted` comes from a grid
-    made without that check's `fold`, and is NaN where that grid has no value. The figures without
-    faults are None if there are no faults. `suspect` marks items that miss by far more than both
-    their neighbours and the data as a whole. `grid` is the map made from all the data.
+    made without that check's `fold`, and is NaN where that grid has no value. `standard_error` is
+    the size that each residual should have, from that grid's uncertainty and the noise. The figures
+    without faults are None if there are no faults. `suspect` marks items that miss by far more than
+    both their neighbours and the data as a whole. `grid` is the map made from all the data.
 
     >>> xy = np.random.default_rng(0).random((50, 2))
     >>> cross_validate(xy, xy[:, 0], GridSpec.from_bounds(0, 0, 1, 1, 0.1)).residual.shape
@@ -65,8 +66,8 @@ def cross_validate(
     """Grid the data once a fold, with and without the faults, and predict what was held out.
 
     The other arguments are those of `grid_points`. Contours are held out by whole lines.
-    `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension is chosen
-    once from all the data, and once more for the grids without faults.
+    `folds=None` is 10 for fewer than 500 points and lines, else 5. An automatic tension and grain
+    are chosen once from all the data, and once more for the grids without faults.
 
     >>> xy = np.random.default_rng(0).random((50, 2))
     >>> round(cross_validate(xy, xy[:, 0], GridSpec.from_bounds(0, 0, 1, 1, 0.1)).rmse, 6)
@@ -93,27 +94,43 @@ def cross_validate(
 
     converged: list[bool] = []
 
-    def predict(breaks: Shapes, report: Progress, **chosen: Any) -> tuple[Grid, np.ndarray]:
+    def predict(
+        breaks: Shapes, report: Progress, judged: bool, **chosen: Any
+    ) -> tuple[Grid, np.ndarray, np.ndarray]:
         turns = np.unique(fold)
         steps = np.linspace(0, 1, len(turns) + 2)
         parts = [report.part(start, end) for start, end in zip(steps, steps[1:])]
         whole = grid_points(xy, z, spec, breaks, contours=contours, progress=parts[0], **chosen)
-        chosen["tension"] = whole.tension
+        chosen.update(tension=whole.tension, anisotropy=whole.anisotropy, uncertainty=judged)
+        errors = chosen.get("errors")
+        by_row = np.broadcast_to(as_numbers(errors, "errors"), len(z))
+        stated = np.pad(by_row, (0, len(contours)), constant_values=np.nan)[checks.item]
         network = FaultNetwork.read(breaks).joined(spec, chosen.get("snap"))
-        predicted = np.empty(len(fold))
+        predicted, spread = np.full((2, len(fold)), np.nan)
         for turn, part in zip(turns, parts[1:]):
             kept, kept_lines = np.split(item_fold != turn, [len(z)])
             lines = [contour for contour, keep in zip(contours, kept_lines) if keep]
+            chosen["errors"] = None if errors is None else by_row[kept]
             grid = grid_points(
                 xy[kept], z[kept], spec, breaks, contours=lines, progress=part, **chosen
             )
             converged.append(grid.converged)
             surface = SidedSurface(grid.values, spec, network)
             predicted[fold == turn] = surface.sample(checks.xy[fold == turn])
-        return whole, predicted
+            if grid.uncertainty is not None:
+                spread[fold == turn] = surface.holding(grid.uncertainty).sample(
+                    checks.xy[fold == turn]
+                )
+                own = stated[fold == turn]
+                spread[fold == turn] = np.hypot(
+                    spread[fold == turn], np.nan_to_num(own, nan=grid.noise)
+                )
+        return whole, predicted, spread
 
     report, faulted = Progress(progress), bool(polylines(faults))
-    grid, predicted = predict(faults, report.part(0, 0.6 if faulted else 1), **settings)
+    grid, predicted, spread = predict(
+        faults, report.part(0, 0.6 if faulted else 1), True, **settings
+    )
     if np.isnan(predicted).all():
         raise FaultGridError(
             "Every held-out point falls where the grid is blanked. Raise the largest distance from "
@@ -121,7 +138,9 @@ def cross_validate(
         )
     plain = None
     if faulted:
-        plain = predict([], report.part(0.6, 1), **{**settings, "throws": None})[1]
+        plain = predict(
+            [], report.part(0.6, 1), False, **{**settings, "throws": None, "uncertainty": False}
+        )[1]
 
     unchecked = (
         (np.count_nonzero(~inside), "lie outside the extent"),
@@ -141,6 +160,7 @@ def cross_validate(
         fold=fold,
         predicted=predicted,
         predicted_without_faults=plain,
+        standard_error=spread,
         suspect=suspect,
         grid=grid,
         faults=faults,

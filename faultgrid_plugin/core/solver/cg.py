@@ -15,6 +15,7 @@ from .operator import Product, diagonal
 from .plate import Plate, plate_bending, plate_mesh
 
 MAX_ITERATIONS = 200  # ten times what a hard case takes
+_FIRM = 100  # a spring far stiffer than the plate, whose diagonal is about 20
 
 
 class Solution(NamedTuple):
@@ -25,32 +26,45 @@ class Solution(NamedTuple):
     converged: bool
 
 
+class PlateSolver:
+    """A plate's operator and preconditioner, which serve for any number of loads."""
+
+    def __init__(self, plate: Plate, progress: Progress) -> None:
+        self._plate, mesh = plate, plate_mesh(plate.cells)
+        self._shape, size = mesh.live.shape, mesh.size
+        bending = plate_bending(plate.cells, mesh, plate.energy)
+        soft, ties = np.isfinite(plate.stiffness), sparse.csr_matrix((size, size))
+        if plate.ties is not None:
+            ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
+        explicit = bending.explicit(diagonal(plate.held[soft], plate.stiffness[soft], size), ties)
+        self._product = Product(mesh, bending, explicit, np.float64)
+        progress(0.07)
+        self._precondition = Multigrid(plate, mesh, bending, explicit, ties, progress.part(0.07, 1))
+
+    def solve(self, tolerance: float, progress: Progress) -> Solution:
+        """Return the plate's own surface. Call this once at the most."""
+        plate, x = self._plate, np.empty(math.prod(self._shape))
+        x[:] = self._precondition.guess()
+        firm, soft = plate.stiffness > _FIRM, np.isfinite(plate.stiffness)
+        x[plate.held[firm]] = plate.values[firm]
+        r = np.zeros(len(x)) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
+        if plate.load is not None:
+            r += plate.load.toarray().ravel()
+        r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
+        self._product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
+        report = _iterate(self._product, self._precondition, x, r, tolerance, progress)
+        return Solution(x.reshape(self._shape), *report)
+
+    def respond(self, load: np.ndarray, tolerance: float, progress: Progress) -> Solution:
+        """Return how far further forces move the nodes. This uses up the `load`."""
+        x = np.zeros(load.size)
+        report = _iterate(self._product, self._precondition, x, load.ravel(), tolerance, progress)
+        return Solution(x.reshape(self._shape), *report)
+
+
 def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
     """Iterate until no node's estimated error exceeds `tolerance`."""
-    mesh = plate_mesh(plate.cells)
-    shape, size = mesh.live.shape, mesh.size
-    bending = plate_bending(plate.cells, mesh, plate.energy)
-    soft = np.isfinite(plate.stiffness)
-    ties = sparse.csr_matrix((size, size))
-    if plate.ties is not None:
-        ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
-    explicit = bending.explicit(diagonal(plate.held[soft], plate.stiffness[soft], size), ties)
-    product = Product(mesh, bending, explicit, np.float64)
-    progress(0.03)
-    precondition = Multigrid(plate, mesh, bending, explicit, ties, progress.part(0.03, 0.45))
-    del mesh, bending, explicit, ties
-
-    x = np.empty(size)
-    x[:] = precondition.guess()
-    firm = plate.stiffness > 100  # far stiffer than the plate, whose diagonal is about 20
-    x[plate.held[firm]] = plate.values[firm]
-    r = np.zeros(size) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
-    if plate.load is not None:
-        r += plate.load.toarray().ravel()
-    r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
-    product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
-    iterations, converged = _iterate(product, precondition, x, r, tolerance, progress.part(0.5, 1))
-    return Solution(x.reshape(shape), iterations, converged)
+    return PlateSolver(plate, progress.part(0, 0.45)).solve(tolerance, progress.part(0.5, 1))
 
 
 def _iterate(

@@ -9,7 +9,7 @@ from typing import Any, Callable
 import numpy as np
 from scipy import sparse
 
-from ..arrays import chunks
+from ..arrays import ROUNDING, chunks
 from ..threads import each
 
 BLOCK = 280_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
@@ -17,7 +17,7 @@ _local = threading.local()
 
 
 class Stencil:
-    """Weights that are symmetric about both axes, on a lattice stored row after row."""
+    """Weights that are symmetric about their centre, on a lattice stored row after row."""
 
     def __init__(self, weights: np.ndarray, columns: int) -> None:
         self.weights = weights
@@ -25,7 +25,10 @@ class Stencil:
         self.reach = 2 * columns + 2
         down, across = np.nonzero(weights)
         self.offsets = ((down - 2) * columns + across - 2).astype(np.int32)
-        self._quarter = weights[2:, 2:].tolist()
+        # The part that is symmetric about both axes, and the rest, which only a grain has.
+        even, odd = (weights + weights[::-1]) / 2, (weights - weights[::-1]) / 2
+        self._quarter, self._skew = even[2:, 2:].tolist(), odd[3:, 3:].tolist()
+        self._is_skew = np.abs(odd).max() > ROUNDING * np.abs(even).max()
 
     def apply(self, x: np.ndarray, start: int, out: np.ndarray, scratch: np.ndarray) -> None:
         """Write the product for the nodes from `start` on, all `reach` or more from x's ends."""
@@ -48,6 +51,14 @@ class Stencil:
             if shift:
                 out += mixed[2 - shift :][:count]
                 out += mixed[2 + shift :][:count]
+        if self._is_skew:
+            for step, room in zip((self.columns, 2 * self.columns), sums[1:]):
+                np.subtract(x[start - 2 + step :][:span], x[start - 2 - step :][:span], out=room)
+            for shift, near, far in zip((1, 2), *self._skew):
+                np.multiply(sums[1], near, out=mixed)
+                mixed += np.multiply(sums[2], far, out=term)
+                out += mixed[2 + shift :][:count]
+                out -= mixed[2 - shift :][:count]
 
     def rows(self, nodes: np.ndarray, size: int) -> sparse.csr_matrix:
         """Return the matrix rows of the given nodes."""
@@ -56,10 +67,10 @@ class Stencil:
 
     def compliance(self, steps: tuple[int, int]) -> float:
         """Return how far a unit load moves a node through the waves lost in coarsening."""
-        waves = (np.arange(16) + 0.5) * np.pi / 16
-        cosines = np.cos(np.outer(waves, np.arange(-2, 3)))
-        lost = (waves[:, None] > np.pi / steps[0]) | (waves > np.pi / steps[1])
-        return float(np.mean(lost / (cosines @ self.weights @ cosines.T)))
+        waves = (np.arange(-16, 16) + 0.5) * np.pi / 16
+        phases = np.exp(1j * np.outer(waves, np.arange(-2, 3)))
+        lost = (np.abs(waves[:, None]) > np.pi / steps[0]) | (np.abs(waves) > np.pi / steps[1])
+        return float(np.mean(lost / (phases @ self.weights @ phases.T).real))
 
 
 @dataclass(frozen=True)

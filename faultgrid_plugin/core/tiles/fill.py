@@ -10,13 +10,14 @@ import numpy as np
 
 from ..checks import as_numbers
 from ..faults.network import REACH, FaultNetwork
+from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
 from ..geometry.thinning import most_central
 from ..gridding.fill import Filling, OuterHoles, Pixels, fill_window
 from ..gridding.limits import Limit
 from ..gridding.results import convergence_warning, empty_blocks
 from ..gridding.surface import Problem, solve_guide
-from ..gridding.survey import Survey
+from ..gridding.survey import Survey, examine
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, Raster, coarse_spec, slices_in
 from .plan import Plan
@@ -87,6 +88,7 @@ def _tiles(
     table, share = np.concatenate(samples), 0.05 + plan.coarse_share
     del samples
     survey, solving = Survey(table[:, :2], table[:, 2], filling.network), progress.part(0.05, share)
+    survey = examine(survey, settings, Frame(spec).unit, solving)
     coarse = solve_guide(survey, area, area, plan.factor, settings, limits, solving)[0]
     empty, notes = empty_blocks(coarse, spec, blanked=False)
     notes = [*filling.network.warnings, *notes, *convergence_warning(coarse)]
@@ -100,7 +102,9 @@ def _tiles(
         wanted[core] = ~np.isfinite(block[core])
         if holes:
             wanted[core] &= ~holes.outer(wanted[core], part)
-        problem = Problem(window, settings, limits.on(window), guide.for_window(window, spec))
+        problem = Problem(
+            window, settings, limits.on(window), guide.choices.model, guide.for_window(window, spec)
+        )
         pixels = filling.pixels(block, wanted, window, progress)
         return _Task(part, pixels, filling.network.around(window, REACH), problem)
 

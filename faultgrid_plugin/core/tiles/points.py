@@ -16,6 +16,7 @@ from ..gridding.points import prepare
 from ..gridding.results import account_for, blank_far, convergence_warning, empty_blocks, grid_of
 from ..gridding.surface import Problem, solve_guide, surface_from_points
 from ..gridding.survey import Settings, Survey
+from ..model.uncertainty import Uncertainty
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for, points_on, with_margin
 from .plan import Plan
@@ -29,6 +30,7 @@ class _Task:
     survey: Survey
     problem: Problem
     nearby: np.ndarray
+    uncertainty: Uncertainty | None
 
 
 def grid_tiles(
@@ -46,7 +48,7 @@ def grid_tiles(
     tolerance: float = 1e-4,
     energy: str = "thin-plate",
     tension: float | None = None,
-    smoothing: float = 0,
+    smoothing: float | str = 0,
     fault_buffer: float = 0,
     lower: Limit = None,
     upper: Limit = None,
@@ -57,6 +59,10 @@ def grid_tiles(
     max_distance: float | None = None,
     blank_faults: bool = False,
     blank_empty_blocks: bool = False,
+    errors: ArrayLike | None = None,
+    anisotropy: tuple[float, float] | None = None,
+    drop_blunders: bool = False,
+    uncertainty: bool = False,
     progress: Callback = None,
 ) -> Iterator[Grid]:
     """Yield the surface of `grid_points` as tiles, row by row from the north-west.
@@ -96,6 +102,7 @@ def _tiles(
     warnings = (*account.warnings, *notes, *convergence_warning(coarse))
     guide, converged = coarse.as_guide(), coarse.converged
     del coarse, home
+    spread = account.uncertainty(spec, progress) if settings.uncertainty else None
 
     def task(tile: GridSpec) -> _Task:
         window = plan.window(tile, area)
@@ -106,8 +113,10 @@ def _tiles(
             nearby = account.xy[
                 points_on(account.xy, tile, settings.max_distance / min(spec.dx, spec.dy))
             ]
-        problem = Problem(window, settings, limits.on(window), guide.for_window(window, area))
-        return _Task(tile, own, problem, nearby)
+        problem = Problem(
+            window, settings, limits.on(window), survey.model, guide.for_window(window, area)
+        )
+        return _Task(tile, own, problem, nearby, spread)
 
     for grid in plan.run(task, _refine, progress.part(share, 1)):
         yield replace(
@@ -124,7 +133,14 @@ def _refine(task: _Task, progress: Progress) -> Grid:
     surface, home = surface_from_points(task.survey, task.problem, progress)
     settings = task.problem.settings
     unblanked = replace(settings, max_distance=None)
-    grid = grid_of(surface, task.tile, unblanked, task.survey, home, progress)
+    grid = grid_of(surface, task.tile, unblanked, task.survey, home, task.uncertainty, progress)
     if settings.max_distance is not None:
-        blank_far(grid.values, task.tile, task.nearby, settings.max_distance, progress)
+        blank_far(
+            grid.values,
+            task.tile,
+            task.nearby,
+            task.survey.network,
+            settings.max_distance,
+            progress,
+        )
     return replace(grid, warnings=tuple(convergence_warning(surface)))

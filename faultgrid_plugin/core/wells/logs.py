@@ -12,6 +12,7 @@ from ..arrays import TINY
 from ..checks import as_numbers, as_positions
 from ..errors import FaultGridError
 from ..geometry.thinning import merge_repeats
+from ..model.blunders import log_blunders
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,10 @@ class Logs:
         return np.diff(slopes, prepend=0, append=0) / 2
 
 
-def gather(well: ArrayLike, xyz: ArrayLike, values: ArrayLike) -> tuple[Logs, int, list[str]]:
-    """Return the usable samples as logs, how many rows were skipped, and warnings."""
+def gather(
+    well: ArrayLike, xyz: ArrayLike, values: ArrayLike, drop_blunders: bool = False
+) -> tuple[Logs, int, np.ndarray, list[str]]:
+    """Return the usable samples as logs, how many rows were skipped, blunders and warnings."""
     xyz, values = as_positions(xyz, "xyz"), as_numbers(values, "values")
     labels = np.asarray(well, object)
     if xyz.ndim != 2 or not values.shape == labels.shape == (len(xyz),):
@@ -86,6 +89,15 @@ def gather(well: ArrayLike, xyz: ArrayLike, values: ArrayLike) -> tuple[Logs, in
             f"{skipped} of {len(usable)} samples lack a well, a position or a value, "
             "and were skipped."
         )
+    rows = np.flatnonzero(usable)
+    blunders = rows[log_blunders(number[rows], xyz[rows, 2], values[rows])]
+    if len(blunders):
+        fate = "They were left out." if drop_blunders else "Correct them, or drop blunders."
+        warnings.append(
+            f"{len(blunders)} sample(s) look like blunders (first: {values[blunders[0]]:g} at z = "
+            f"{xyz[blunders[0], 2]:g} in well {labels[blunders[0]]}). {fate}"
+        )
+        usable[blunders] = not drop_blunders
 
     xyz, values, clashes, rows, _ = merge_repeats(xyz[usable], values[usable])
     if clashes:
@@ -94,7 +106,7 @@ def gather(well: ArrayLike, xyz: ArrayLike, values: ArrayLike) -> tuple[Logs, in
     order = np.lexsort((rows, number))
     bounds = np.r_[np.flatnonzero(np.diff(number[order], prepend=-1)), len(order)]
     order = np.concatenate([run[_in_order(xyz[run])] for run in np.split(order, bounds[1:-1])])
-    return Logs(xyz[order], values[order], bounds), skipped, warnings
+    return Logs(xyz[order], values[order], bounds), int((~usable).sum()), blunders, warnings
 
 
 def _in_order(xyz: np.ndarray) -> np.ndarray:

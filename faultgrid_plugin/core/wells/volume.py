@@ -41,7 +41,7 @@ class WellVolume:
     """Call it with (n, 3) positions for n values.
 
     `method` and `vertical_scale` are those used. `residual` is the largest error at a sample.
-    `warnings` are sentences for the user.
+    `blunders` are the rows whose value or z looks mistyped. `warnings` are sentences for the user.
 
     >>> interpolate_wells([1, 1], [(0, 0, 0), (0, 0, 2)], [5, 7])([(0, 0, 1)]).round(6)
     array([6.])
@@ -54,6 +54,7 @@ class WellVolume:
     vertical_scale: float
     samples_used: int
     samples_skipped: int
+    blunders: np.ndarray
     warnings: tuple[str, ...]
     _interpolant: Interpolant = field(repr=False)
     _origin: np.ndarray = field(repr=False)
@@ -78,6 +79,7 @@ def interpolate_wells(
     method: str = "auto",
     *,
     tolerance: float = 1e-8,
+    drop_blunders: bool = False,
     progress: Callback = None,
 ) -> WellVolume:
     """Interpolate well logs in three dimensions with the norm function (Levesley, 2009).
@@ -89,7 +91,7 @@ def interpolate_wells(
     predicts each well from the others. `method` "levesley" is the paper's iteration, for
     vertical wells that are far apart once scaled; "gmres" takes any wells; "auto" chooses.
     `tolerance` bounds the error at the samples as a share of the values' range, and also in
-    their own units as far as rounding allows.
+    their own units as far as rounding allows. `drop_blunders` leaves out `WellVolume.blunders`.
 
     >>> xyz = [(0, 0, 0), (0, 0, 1), (9, 0, 0), (9, 0, 1)]
     >>> interpolate_wells(["a", "a", "b", "b"], xyz, [1, 2, 3, 4])([(0, 0, 1)]).round(6)
@@ -103,7 +105,7 @@ def interpolate_wells(
             raise FaultGridError(
                 f"The vertical scale is {vertical_scale:g}. Use {_SCALES[0]:g} to {_SCALES[1]:g}."
             )
-    logs, skipped, warnings = gather(well, xyz, values)
+    logs, skipped, blunders, warnings = gather(well, xyz, values, drop_blunders)
     if len(logs.wells) > MAX_WELLS:
         raise FaultGridError(
             f"There are {len(logs.wells)} wells, over the limit of {MAX_WELLS}. Check that the "
@@ -136,6 +138,7 @@ def interpolate_wells(
         vertical_scale=scale,
         samples_used=np.size(values) - skipped,
         samples_skipped=skipped,
+        blunders=blunders,
         warnings=tuple(warnings),
         _interpolant=replace(solution.interpolant, constant=solution.interpolant.constant + level),
         _origin=origin,

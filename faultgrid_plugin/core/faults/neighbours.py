@@ -8,9 +8,9 @@ import threading
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..faults.visibility import Barriers
 from ..geometry.frame import as_pairs
 from ..geometry.thinning import one_per_square, width_over_length
+from .visibility import Barriers
 
 # Neighbours that are less than a third as wide as they are long say little of the slope across.
 _THIN = math.sqrt(0.1)
