@@ -8,7 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..faultgrid_plugin.core.checks import MOST_SEED, as_count
+from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.gridding.simulate import MAX_DRAWS, simulate_grids
+from ..faultgrid_plugin.core.sizing import MAX_CELLS
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
@@ -58,6 +60,13 @@ class SimulateAlgorithm(Algorithm):
         inputs = read_grid_inputs(job, job.progress.part(0, 0.05))
         count, results = as_count(job.number(COUNT), COUNT, 1, MAX_DRAWS), {}
         seed = as_count(job.number(SEED), SEED, 0, MOST_SEED)
+        if (cells := count * inputs.lattice.spec.size) > MAX_CELLS:
+            raise FaultGridError(
+                tr(
+                    "{:,} surfaces make {:.2g} cells, over the limit of {:.2g}. Draw fewer, or "
+                    "raise the pixel size."
+                ).format(count, cells, MAX_CELLS)
+            )
         draws = simulate_grids(
             **inputs.arguments(), count=count, seed=seed, progress=job.progress.part(0.05, 0.97)
         )

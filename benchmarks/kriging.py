@@ -166,7 +166,8 @@ def steady() -> None:
 def cost() -> None:
     """Print the time of fitting and of uncertainty as shares of one solve's, and that of draws."""
     from faultgrid.faultgrid_plugin.core.faults.network import FaultNetwork
-    from faultgrid.faultgrid_plugin.core.gridding.survey import Settings, Survey, examine
+    from faultgrid.faultgrid_plugin.core.gridding.examine import examine
+    from faultgrid.faultgrid_plugin.core.gridding.survey import Settings, Survey
     from faultgrid.faultgrid_plugin.core.progress import Progress
 
     def seconds(job: Any) -> float:

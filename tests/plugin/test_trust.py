@@ -99,6 +99,8 @@ def test_simulate_writes_a_band_a_draw(run):
     np.testing.assert_array_equal(bands(1), first)
     assert 0.1 < first.std(axis=0).mean() < 10
     assert np.abs(bands(2) - first).max() > 1
+    with pytest.raises(QgsProcessingException, match="Draw fewer"):
+        run("simulate", INPUT=point_layer(XY, z=NOISY), COUNT=10_000, PIXEL_SIZE=1)
 
 
 def test_wells_names_a_mistyped_depth(run, tmp_path):

@@ -22,12 +22,13 @@ from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, Raster, check_shape, slices_in
 from ..sizing import check_size, one_piece_limit
+from .examine import examine
 from .extrapolation import Fixed
 from .limits import Limit, LimitSource
 from .results import convergence_warning, empty_blocks
 from .sites import sites_at_nodes
 from .surface import Problem, choose, complete
-from .survey import Settings, Survey, examine
+from .survey import Settings, Survey
 
 _LEAST_SPREAD = 1e-3  # cells: the data lie exactly on nodes, so any spread gives a dip
 _BUFFERED = 2**22  # pixels tested against the fault buffer at a time, to bound memory

@@ -16,10 +16,11 @@ from ..model.uncertainty import Uncertainty
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for
 from ..sizing import check_size, one_piece_limit
+from .examine import examine
 from .limits import Limit, LimitSource
 from .results import account_for, grid_of
 from .surface import Surface, solve_window
-from .survey import Ground, Settings, Survey, examine, make_survey
+from .survey import Ground, Settings, Survey, make_survey
 
 
 def grid_points(

@@ -17,9 +17,8 @@ from ..faults.network import REACH, FaultNetwork
 from ..faults.polygons import holds_points
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
-from ..model.blunders import find_blunders
 from ..model.cloud import Cloud
-from ..model.fit import FEWEST, Fit, Known, fit_model
+from ..model.fit import Fit
 from ..model.kernel import Model, grain_of
 from ..model.uncertainty import Uncertainty
 from ..progress import Progress
@@ -28,8 +27,6 @@ from ..raster import GridSpec
 _HALO_CELLS, _HALO_POINTS = 256, 100  # a halo reaches at least this far, and has at least so many
 _FIRST_RING = 8  # cells: the width of a halo's first ring; each next one is twice as wide
 _SQUARES = 16  # a halo keeps one point in squares this many times smaller than their distance
-_LARGEST = 1e100  # squares of larger values, summed, would overflow
-_ABSURD = 3  # times the relief: a blunder this far out would set the model for all the rest
 _NEAREST = 32  # points that count however far outside the extent they lie
 _BEYOND = 3  # and so do those up to this many times as far out
 ENERGIES = ("thin-plate", "axes")
@@ -226,58 +223,6 @@ def make_survey(ground: Ground, spec: GridSpec, progress: Progress) -> Survey:
         survey = survey.without(near, f"lie within the fault buffer of {buffer:g}")
     network = network.with_blocks(partial(holds_points, survey.xy)).in_sense_of(survey.z)
     return replace(survey, network=network, warnings=(*network.warnings, *survey.warnings))
-
-
-def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress) -> Survey:
-    """Name the blunders, leave them out if asked, and fit the model to the rest."""
-    if (largest := np.abs(survey.z).max()) > _LARGEST:
-        raise FaultGridError(
-            f"The data hold {survey.z[np.abs(survey.z) == largest][0]:g}, which is too large to "
-            "compute with. If it is a null code, mark it as one."
-        )
-    if settings.tension is not None and survey.rows is None:  # a raster, with nothing to fit
-        return survey
-    cloud, suspect = Cloud.of(survey.xy, survey.z, survey.network), np.zeros(len(survey.z), bool)
-    if survey.rows is not None:
-        suspect[find_blunders(cloud, progress)] = True
-        suspect &= survey.rows >= 0
-    honoured = not (settings.fits_noise or settings.smoothing)
-    known = Known(pixel, settings.tension, settings.grain, honoured, survey.errors)
-    unfitted = suspect.copy()
-    if suspect.any():
-        # An extreme that stays may be true, and the map must be rough enough to meet it.
-        low, middle, high = np.percentile(survey.z, [10, 50, 90])
-        unfitted &= (np.abs(survey.z - middle) > _ABSURD * (high - low)) | settings.drop_blunders
-        cloud = cloud.only(~unfitted[cloud.rows])
-    fit = fit_model(cloud, known, progress)
-    survey = replace(survey, fit=fit)
-    if survey.errors is not None:
-        survey = replace(survey, errors=np.nan_to_num(survey.errors, nan=fit.unstated))
-    elif fit.is_noisy and honoured:
-        survey = survey.warned(
-            f"The data look noisy, by about {fit.noise:.2g}, and were honoured exactly, which "
-            'makes a bull\'s-eye of each. Fit the noise (AUTO_SMOOTHING, or smoothing="auto").'
-        )
-    if fit.tested < FEWEST and (
-        settings.fits_noise or settings.uncertainty or survey.errors is not None
-    ):
-        survey = survey.warned(
-            f"Too few points see one another to fit a model: {fit.tested}, where {FEWEST} are "
-            "needed. The data were honoured, and any uncertainty is a rough guess."
-        )
-    if survey.rows is None or not suspect.any():
-        return survey
-    survey = replace(survey, blunders=tuple(survey.rows[suspect].tolist()))
-    if settings.drop_blunders:
-        return survey.without(suspect, "look like blunders")
-    if settings.fits_noise and survey.errors is None:  # else smoothing would all but drop them
-        survey = replace(survey, errors=np.where(unfitted, 0, fit.model.noise))
-    first = int(np.argmax(suspect))
-    return survey.warned(
-        f"{suspect.sum()} point(s) look like blunders, far from neighbours that agree (first: "
-        f"{survey.z[first]:g} at {place_text(*survey.xy[first])}). They were kept: correct them, "
-        "or leave them out (DROP_BLUNDERS, or drop_blunders=True)."
-    )
 
 
 def _as_errors(errors: ArrayLike | None, count: int) -> np.ndarray | None:

@@ -13,11 +13,12 @@ from ..faults.network import REACH, FaultNetwork
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
 from ..geometry.thinning import most_central
+from ..gridding.examine import examine
 from ..gridding.fill import Filling, OuterHoles, Pixels, fill_window
 from ..gridding.limits import Limit
 from ..gridding.results import convergence_warning, empty_blocks
 from ..gridding.surface import Problem, solve_guide
-from ..gridding.survey import Survey, examine
+from ..gridding.survey import Survey
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, Raster, coarse_spec, slices_in
 from .plan import Plan

@@ -1,0 +1,69 @@
+"""What the data say before any grid is solved: their blunders, their noise and their model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import FaultGridError, place_text
+from ..model.blunders import find_blunders
+from ..model.cloud import Cloud
+from ..model.fit import FEWEST, Known, fit_model
+from ..progress import Progress
+from .survey import Settings, Survey
+
+_LARGEST = 1e100  # squares of larger values, summed, would overflow
+_ABSURD = 3  # times the relief: a blunder this far out would set the model for all the rest
+
+
+def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress) -> Survey:
+    """Name the blunders, leave them out if asked, and fit the model to the rest."""
+    if (largest := np.abs(survey.z).max()) > _LARGEST:
+        raise FaultGridError(
+            f"The data hold {survey.z[np.abs(survey.z) == largest][0]:g}, which is too large to "
+            "compute with. If it is a null code, mark it as one."
+        )
+    if settings.tension is not None and survey.rows is None:  # a raster, with nothing to fit
+        return survey
+    cloud, suspect = Cloud.of(survey.xy, survey.z, survey.network), np.zeros(len(survey.z), bool)
+    if survey.rows is not None:
+        suspect[find_blunders(cloud, progress)] = True
+        suspect &= survey.rows >= 0
+    honoured = not (settings.fits_noise or settings.smoothing)
+    known = Known(pixel, settings.tension, settings.grain, honoured, survey.errors)
+    unfitted = suspect.copy()
+    if suspect.any():
+        # An extreme that stays may be true, and the map must be rough enough to meet it.
+        low, middle, high = np.percentile(survey.z, [10, 50, 90])
+        unfitted &= (np.abs(survey.z - middle) > _ABSURD * (high - low)) | settings.drop_blunders
+        cloud = cloud.only(~unfitted[cloud.rows])
+    fit = fit_model(cloud, known, progress)
+    survey = replace(survey, fit=fit)
+    if survey.errors is not None:
+        survey = replace(survey, errors=np.nan_to_num(survey.errors, nan=fit.unstated))
+    elif fit.is_noisy and honoured:
+        survey = survey.warned(
+            f"The data look noisy, by about {fit.noise:.2g}, and were honoured exactly, which "
+            'makes a bull\'s-eye of each. Fit the noise (AUTO_SMOOTHING, or smoothing="auto").'
+        )
+    if fit.tested < FEWEST and (
+        settings.fits_noise or settings.uncertainty or survey.errors is not None
+    ):
+        survey = survey.warned(
+            f"Too few points see one another to fit a model: {fit.tested}, where {FEWEST} are "
+            "needed. The data were honoured, and any uncertainty is a rough guess."
+        )
+    if survey.rows is None or not suspect.any():
+        return survey
+    survey = replace(survey, blunders=tuple(survey.rows[suspect].tolist()))
+    if settings.drop_blunders:
+        return survey.without(suspect, "look like blunders")
+    if settings.fits_noise and survey.errors is None:  # else smoothing would all but drop them
+        survey = replace(survey, errors=np.where(unfitted, 0, fit.model.noise))
+    first = int(np.argmax(suspect))
+    return survey.warned(
+        f"{suspect.sum()} point(s) look like blunders, far from neighbours that agree (first: "
+        f"{survey.z[first]:g} at {place_text(*survey.xy[first])}). They were kept: correct them, "
+        "or leave them out (DROP_BLUNDERS, or drop_blunders=True)."
+    )
