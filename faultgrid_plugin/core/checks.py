@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .errors import FaultGridError
 
+_LARGEST = 1e100  # squares of larger values, summed, would overflow
 MOST_SEED = 2**53  # a float holds seeds up to this exactly
 Record = TypeVar("Record")
 
@@ -50,6 +51,15 @@ def as_points(xy: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.n
     if z.shape != (len(xy),):
         raise FaultGridError(f"xy has {len(xy)} rows but z has shape {z.shape}. Give one z a row.")
     return xy, z, np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]) & np.isfinite(z)
+
+
+def check_magnitude(*ends: float) -> None:
+    """Refuse data whose least or greatest value is too large to compute with."""
+    if abs(largest := max(ends, key=abs)) > _LARGEST:
+        raise FaultGridError(
+            f"The data hold {largest:g}, which is too large to compute with. If it is a null code, "
+            "mark it as one."
+        )
 
 
 def as_amount(value: Any, name: str, allow_zero: bool = True) -> float:

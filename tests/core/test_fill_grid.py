@@ -172,3 +172,12 @@ def test_a_raster_with_nothing_known_or_the_wrong_shape_is_refused():
         faultgrid.fill_grid(np.full((100, 100), np.nan), square())
     with pytest.raises(FaultGridError, match="shape"):
         faultgrid.fill_grid(np.zeros((3, 4)), square())
+
+
+@pytest.mark.parametrize("tension", [0, None])
+def test_one_huge_pixel_among_many_is_refused(tension):
+    spec = square(600)
+    values = plane(nodes(spec))
+    values[::12, ::12], values[301, 301] = np.nan, 1e300
+    with pytest.raises(faultgrid.FaultGridError, match="too large to compute"):
+        faultgrid.fill_grid(values, spec, tension=tension)

@@ -6,24 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import FaultGridError, place_text
+from ..checks import check_magnitude
+from ..errors import place_text
 from ..model.blunders import find_blunders
 from ..model.cloud import Cloud
 from ..model.fit import FEWEST, Known, fit_model
 from ..progress import Progress
 from .survey import Settings, Survey
 
-_LARGEST = 1e100  # squares of larger values, summed, would overflow
 _ABSURD = 3  # times the relief: a blunder this far out would set the model for all the rest
 
 
 def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress) -> Survey:
     """Name the blunders, leave them out if asked, and fit the model to the rest."""
-    if (largest := np.abs(survey.z).max()) > _LARGEST:
-        raise FaultGridError(
-            f"The data hold {survey.z[np.abs(survey.z) == largest][0]:g}, which is too large to "
-            "compute with. If it is a null code, mark it as one."
-        )
+    check_magnitude(survey.z.min(), survey.z.max())
     if settings.tension is not None and survey.rows is None:  # a raster, with nothing to fit
         return survey
     cloud, suspect = Cloud.of(survey.xy, survey.z, survey.network), np.zeros(len(survey.z), bool)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import ROUNDING, SMALL
+from ..checks import check_magnitude
 from ..errors import FaultGridError
 from ..faults.blocks import Layout, lay_out
 from ..faults.neighbours import Neighbours
@@ -133,6 +134,7 @@ def choose(
     span = max(sides.max(), _LEAST_SPAN * max(frame.spec.shape))
     spacing = math.sqrt(sides.prod() / len(z))
     ends = float(z.min()), float(z.max())
+    check_magnitude(*ends)
     extent = max(ends[1] - ends[0], _LEAST_RANGE * abs(ends[0])) or 1.0
     trend, tension = fit_trend(sites, layout, search, settings.tension == 0), settings.tension
     if tension is None:
