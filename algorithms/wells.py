@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.progress import Progress
+from ..faultgrid_plugin.core.raster import node_positions
 from ..faultgrid_plugin.core.wells.holdout import leave_wells_out
 from ..faultgrid_plugin.core.wells.volume import METHODS, WellVolume, interpolate_wells
 from .shared import parameters as declare
@@ -283,7 +284,7 @@ def _slice(
     step = max(1, _NODES_AT_ONCE // spec.columns)
     for row in range(0, spec.rows, step):
         rows = slice(row, row + step)
-        nodes = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
+        nodes = node_positions(spec, rows)
         xyz = logs.positions(logs.points.frame.to_plane(lattice.frame.to_map(nodes)), depths[rows])
         share = progress.part(row / spec.rows, min(1, (row + step) / spec.rows))
         values[rows] = volume(xyz, progress=share)

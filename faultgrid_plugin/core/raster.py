@@ -151,6 +151,11 @@ class Grid:
     uncertainty: np.ndarray | None = None
 
 
+def node_positions(spec: GridSpec, rows: slice = slice(None)) -> np.ndarray:
+    """Return the (rows, columns, 2) map coordinates of a grid's nodes, or of some rows of them."""
+    return np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1)
+
+
 def read_nodes(source: Raster, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Read ascending rows and columns from something sliceable, a strip at a time."""
     left, right = int(columns[0]), int(columns[-1]) + 1

@@ -37,14 +37,18 @@ class Layout:
     gaps: np.ndarray
     void: np.ndarray
 
+    @property
+    def slivers(self) -> np.ndarray:
+        """Marks the nodes that need a value, but lie in no block and on no ramp."""
+        return (self.block == 0) & ~(self.gaps | self.void)
+
 
 def lay_out(
     frame: Frame, network: FaultNetwork, void: np.ndarray | None = None, margin: float = 0
 ) -> Layout:
     """Cut the grid and find its blocks. Its barriers reach `margin` units beyond it."""
     spec = frame.spec
-    cuts, gaps = network.cuts(spec), network.on_ramps(spec)
-    cells = ~(cuts.x[:-1] | cuts.x[1:] | cuts.y[:, :-1] | cuts.y[:, 1:])
+    cells, gaps = network.cuts(spec).complete_cells(), network.on_ramps(spec)
     void = np.zeros(spec.shape, bool) if void is None else void
     if network.rim.breaks:
         void = void | ~network.within_boundary(spec)

@@ -26,6 +26,10 @@ class Cuts(NamedTuple):
     x: np.ndarray
     y: np.ndarray
 
+    def complete_cells(self) -> np.ndarray:
+        """Mark the cells with no cut side."""
+        return ~(self.x[:-1] | self.x[1:] | self.y[:, :-1] | self.y[:, 1:])
+
 
 class Crossings(NamedTuple):
     """Where segments cross grid lines: which line, where on it, which segment and how far along.

@@ -36,17 +36,23 @@ class Neighbours:
     Results are (count, n) indices, nearest first, with -1 where there are no more.
     """
 
-    def __init__(self, places: np.ndarray, block: np.ndarray, barriers: Barriers) -> None:
-        self.places, self.block, self._barriers = places, block, barriers
+    def __init__(self, places: np.ndarray, block: np.ndarray | int, barriers: Barriers) -> None:
+        self.places, self._barriers = places, barriers
+        self.block = np.broadcast_to(block, len(places))
         self.tree = cKDTree(_steady(places), compact_nodes=False, balanced_tree=False)
         self._thinned: dict[float, tuple[np.ndarray, Neighbours]] = {}
         self._lock = threading.Lock()
 
     def visible(
-        self, eyes: np.ndarray, block: np.ndarray, count: int, enough: int, widest: int = _WIDEST
+        self,
+        eyes: np.ndarray,
+        block: np.ndarray | int,
+        count: int,
+        enough: int,
+        widest: int = _WIDEST,
     ) -> np.ndarray:
         """Return up to `count` sites for each eye, searching on while under `enough` are seen."""
-        found = np.full((count, len(eyes)), -1)
+        found, block = np.full((count, len(eyes)), -1), np.broadcast_to(block, len(eyes))
         todo, width = np.arange(len(eyes)), count
         while len(todo):
             width = min(width, len(self.places))

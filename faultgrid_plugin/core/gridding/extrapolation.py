@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +66,9 @@ def extrapolate(
     """Minimise the energy in each block that holds data, or is tied to one that does."""
     frame, block = layout.frame, layout.block.ravel()
     home = block[fixed.nodes]
-    residual = (fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
+    residual = fixed._replace(
+        values=(fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
+    )
     ties, solved = _held_blocks(layout, home)
     if ties is not None:
         tied = ties.rows.indices
@@ -81,18 +83,8 @@ def extrapolate(
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
     for number, (chosen, reach) in enumerate(stages):
-        cells = layout.cells
-        if not chosen[1:].all():
-            cells = cells & chosen[layout.block[:-1, :-1]]
-        held = chosen[home]
-        plate = Plate(
-            cells,
-            Energy.of(frame.spec.dx / frame.spec.dy, reach, method.cross, method.grain),
-            fixed.nodes[held],
-            residual[held],
-            fixed.stiffness[held],
-            _ties_within(ties, block, chosen, done, values),
-        )
+        acting = _ties_within(ties, block, chosen, done, values)
+        plate = _plate(layout, chosen, residual, replace(method, reach=reach), acting)
         ends = [0, 0.8, 1] if len(stages) > 1 else [0, 1]
         solution = solve_plate(
             plate, method.settings.tolerance, progress.part(*ends[number : number + 2])
@@ -111,20 +103,24 @@ def extrapolate(
 
 
 def unloaded_plate(layout: Layout, fixed: Fixed, method: Method) -> tuple[Plate, np.ndarray]:
-    """Return the plate whose data and throws are all zero, and the blocks that it covers."""
-    block, spec = layout.block.ravel(), layout.frame.spec
+    """Return the plate for `PlateSolver.respond`, with no values, and the blocks that it covers."""
+    block = layout.block.ravel()
     ties, solved = _held_blocks(layout, block[fixed.nodes])
     ties = _ties_within(ties, block, solved, np.zeros_like(solved), None)
-    held = solved[block[fixed.nodes]]
-    plate = Plate(
-        layout.cells & solved[layout.block[:-1, :-1]],
-        Energy.of(spec.dx / spec.dy, method.reach, method.cross, method.grain),
-        fixed.nodes[held],
-        np.zeros(held.sum()),
-        fixed.stiffness[held],
-        ties,
-    )
-    return plate, solved
+    unloaded = fixed._replace(values=np.zeros(len(fixed.nodes)))
+    return _plate(layout, solved, unloaded, method, ties), solved
+
+
+def _plate(
+    layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
+) -> Plate:
+    """Return the plate of the `chosen` blocks."""
+    cells, spec = layout.cells, layout.frame.spec
+    if not chosen[1:].all():
+        cells = cells & chosen[layout.block[:-1, :-1]]
+    held = chosen[layout.block.ravel()[fixed.nodes]]
+    energy = Energy.of(spec.dx / spec.dy, method.reach, method.cross, method.grain)
+    return Plate(cells, energy, fixed.nodes[held], fixed.values[held], fixed.stiffness[held], ties)
 
 
 def _held_blocks(layout: Layout, home: np.ndarray) -> tuple[Ties | None, np.ndarray]:

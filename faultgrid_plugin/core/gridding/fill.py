@@ -19,6 +19,7 @@ from ..faults.network import FaultNetwork
 from ..faults.polygons import holds_values
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
+from ..model.kernel import UNFITTED, Model
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, Raster, check_shape, slices_in
 from ..sizing import check_size, one_piece_limit
@@ -77,11 +78,7 @@ def fill_grid(
     pixels = filling.pixels(raster, wanted, spec, report)
     filling.check_known(np.count_nonzero(pixels.known))
     filling.limits.check_raster(raster, pixels.known, spec)
-    nodes = np.flatnonzero(pixels.known)
-    nodes = np.random.default_rng(0).choice(nodes, min(len(nodes), _SAMPLE), replace=False)
-    row, column = np.divmod(nodes, spec.columns)
-    survey = Survey(np.c_[spec.x[column], spec.y[row]], raster[row, column], filling.network)
-    model = examine(survey, filling.settings, Frame(spec).unit, report).model
+    model = filling.model(pixels, spec, report)
     problem = Problem(spec, filling.settings, filling.limits.on(spec), model)
     grid = fill_window(pixels, filling.network, problem, report)
     report(1)
@@ -133,6 +130,18 @@ class Filling:
         if self.mask is not None:
             wanted = wanted & self.mask.within_boundary(window)
         return Pixels(values, known, wanted)
+
+    def model(self, pixels: Pixels, spec: GridSpec, progress: Progress) -> Model:
+        """Fit a sample of the known pixels, if the tension is left to that."""
+        if self.settings.tension is not None:
+            return UNFITTED
+        nodes = np.flatnonzero(pixels.known)
+        nodes = np.random.default_rng(0).choice(nodes, min(len(nodes), _SAMPLE), replace=False)
+        row, column = np.divmod(nodes, spec.columns)
+        survey = Survey(
+            np.c_[spec.x[column], spec.y[row]], pixels.values[row, column], self.network
+        )
+        return examine(survey, self.settings, Frame(spec).unit, progress).model
 
     def check_known(self, count: int | np.integer) -> None:
         """Refuse a raster with nothing to fill from."""

@@ -63,7 +63,7 @@ def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress)
     The paper fills slivers across the faults, which smears the tip of every wedge.
     """
     columns, flat = values.shape[1], values.ravel()
-    todo = np.flatnonzero((layout.block == 0) & ~(layout.gaps | layout.void))
+    todo = np.flatnonzero(layout.slivers)
     todo = todo[np.isnan(flat[todo])]
     if not len(todo):
         return
@@ -79,7 +79,7 @@ def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress)
     if not len(nodes):
         return
     places, z = layout.frame.of_nodes(nodes), flat[nodes]
-    search = Neighbours(places, np.zeros(len(nodes), np.int32), layout.barriers)
+    search = Neighbours(places, 0, layout.barriers)
 
     def work(part: slice) -> None:
         eyes = layout.frame.of_nodes(todo[part])
@@ -88,7 +88,7 @@ def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress)
         for width in _WIDTHS:
             if len(short) * width > _MOST_RAYS:
                 break
-            found[:, short] = search.visible(eyes[short], np.zeros_like(short), width, 0)[:_SEEN]
+            found[:, short] = search.visible(eyes[short], 0, width, 0)[:_SEEN]
             short = short[
                 (found[_ENOUGH - 1, short] < 0) | search.is_thin(found[:, short], _IN_LINE)
             ]

@@ -44,14 +44,8 @@ def grid_of(
     if settings.blank_faults:
         values[layout.gaps[part]] = np.nan
     empty, warnings = empty_blocks(surface, spec, settings.blank_empty_blocks)
-    wanted = empty and (settings.blank_empty_blocks or uncertainty)
-    unsolved = (
-        np.append(False, ~surface.solved[1:])[layout.block]
-        if wanted
-        else np.zeros(layout.block.shape, bool)
-    )
-    if settings.blank_empty_blocks:
-        values[unsolved[part]] = np.nan
+    if settings.blank_empty_blocks and empty:
+        values[surface.empty[layout.block[part]]] = np.nan
     if settings.max_distance is not None:
         blank_far(
             values, spec, survey.xy[home != -1], survey.network, settings.max_distance, progress
@@ -60,7 +54,7 @@ def grid_of(
     if uncertainty is not None:
         spread = np.zeros(layout.block.shape)
         spread[part] = uncertainty.on(spec, progress)
-        spread[unsolved] = uncertainty.unknown
+        spread[surface.empty[layout.block]] = uncertainty.unknown
         spread.flat[surface.data.nodes[np.isinf(surface.data.stiffness)]] = 0
         spread = np.where(np.isnan(values), np.nan, spread[part])
     return Grid(
@@ -105,7 +99,7 @@ def empty_blocks(surface: Surface, spec: GridSpec, blanked: bool) -> tuple[int, 
     if surface.solved[1:].all():
         return 0, []
     whole, (west, south, east, north) = surface.layout.frame.spec, spec.bounds
-    empty = np.append(False, ~surface.solved[1:])[surface.layout.block]
+    empty = surface.empty[surface.layout.block]
     empty &= (whole.x > west) & (whole.x < east)
     empty &= ((whole.y > south) & (whole.y < north))[:, None]
     nodes = np.flatnonzero(empty)
@@ -159,18 +153,20 @@ def blank_far(
     if not len(hidden):
         return
     places = places[most_central(as_pairs(places), reach / _SQUARES, barriers.hide)]
-    search = Neighbours(places, np.zeros(len(places), np.int32), barriers)
+    search = Neighbours(places, 0, barriers)
     for part in chunks(len(hidden), BATCH // _SQUARES**2):
         eyes = frame.of_nodes(hidden[part])
-        seen = search.visible(eyes, np.zeros(len(eyes), np.int32), 4, 1, 4 * _SQUARES**2)[0]
+        seen = search.visible(eyes, 0, 4, 1, 4 * _SQUARES**2)[0]
         values.flat[hidden[part][(seen < 0) | (np.abs(places[seen] - eyes) > reach)]] = np.nan
         progress()
 
 
 def _sign_warning(surface: Surface, values: np.ndarray) -> list[str]:
     """Return a hint if data that are never negative, and are not planes, give a map that is."""
-    least, choices = np.fmin.reduce(values, axis=None), surface.choices
-    if not (choices.ends[0] >= 0 > least + _NEGATIVE * choices.extent and choices.model.sill):
+    choices = surface.choices
+    if choices.ends[0] < 0 or not choices.model.sill:
+        return []
+    if not (least := np.fmin.reduce(values, axis=None)) < -_NEGATIVE * choices.extent:
         return []
     return [
         f"The data are never negative, but the map falls to {least:.3g}. If that cannot be, set a "

@@ -78,7 +78,6 @@ def _draws(run: Run, count: int, seed: int, progress: Progress) -> Iterator[Grid
     doubt = run.survey.uncertainty(layout.frame.spec, progress.part(0, 0))
     most = _MOST * doubt.on(layout.frame.spec, progress.part(0, 0)) + SMALL
     slivers, sources = _sliver_sources(layout, on_plate)
-    empty = np.append(False, ~mean.solved[1:])
     for number in range(count):
         rng, step = (
             np.random.default_rng([seed, number]),
@@ -96,7 +95,7 @@ def _draws(run: Run, count: int, seed: int, progress: Progress) -> Iterator[Grid
             change.flat[data.nodes[np.isinf(data.stiffness)]] = 0
             finish(layout, change, (0, 0), method, None, step.part(0.7, 0.9))
         # Nothing is known of a block with no data but the range of the rest.
-        shifts = empty * rng.normal(0, doubt.unknown, len(empty))
+        shifts = mean.empty * rng.normal(0, doubt.unknown, layout.count + 1)
         values = mean.values + most * np.tanh(np.nan_to_num(change) / most) + shifts[layout.block]
         draw = replace(mean, values=values, levelling=None, converged=mean.converged and converged)
         yield run._replace(surface=draw).grid(step.part(0.9, 1))
@@ -105,11 +104,11 @@ def _draws(run: Run, count: int, seed: int, progress: Progress) -> Iterator[Grid
 
 def _sliver_sources(layout: Layout, on_plate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the nodes in slivers, and for each the solved node that it moves with, or -1."""
-    slivers = (layout.block == 0) & ~(layout.gaps | layout.void)
+    slivers = layout.slivers
     near = np.flatnonzero(ndimage.maximum_filter(slivers, 2 * REACH + 1) & on_plate[layout.block])
     slivers = np.flatnonzero(slivers)
     if not len(near):
         return slivers, np.full(len(slivers), -1)
-    search = Neighbours(layout.frame.of_nodes(near), 0 * near, layout.barriers)
-    found = search.visible(layout.frame.of_nodes(slivers), 0 * slivers, REACH, 1)[0]
+    search = Neighbours(layout.frame.of_nodes(near), 0, layout.barriers)
+    found = search.visible(layout.frame.of_nodes(slivers), 0, REACH, 1)[0]
     return slivers, np.where(found >= 0, near[found], -1)

@@ -70,6 +70,11 @@ class Surface:
     iterations: int
     converged: bool
 
+    @property
+    def empty(self) -> np.ndarray:
+        """Marks the blocks that no data determine. Block 0 is no block."""
+        return np.append(False, ~self.solved[1:])
+
     def settle(self, progress: Progress) -> None:
         """Level the values off and bring them within the limits, in place."""
         if self.levelling is not None:

@@ -19,7 +19,7 @@ from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
 from ..model.cloud import Cloud
 from ..model.fit import Fit
-from ..model.kernel import Model, grain_of
+from ..model.kernel import UNFITTED, Model, grain_of
 from ..model.uncertainty import Uncertainty
 from ..progress import Progress
 from ..raster import GridSpec
@@ -144,7 +144,7 @@ class Survey:
     @property
     def model(self) -> Model:
         """The model that `examine` fitted, or else one for data that need none."""
-        return self.fit.model if self.fit else Model(math.inf, 0.0)
+        return self.fit.model if self.fit else UNFITTED
 
     def uncertainty(self, spec: GridSpec, progress: Progress) -> Uncertainty:
         """Return the standard errors of the model's surface."""

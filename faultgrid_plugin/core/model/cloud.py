@@ -50,7 +50,7 @@ class Cloud:
     @cached_property
     def search(self) -> Neighbours:
         """Finds the points that a place can see."""
-        return Neighbours(self.places, np.zeros(len(self.z), np.int32), self.barriers)
+        return Neighbours(self.places, 0, self.barriers)
 
     def only(self, chosen: np.ndarray | slice) -> Cloud:
         """Return some of the points."""
@@ -58,9 +58,7 @@ class Cloud:
 
     def nearest(self, eyes: np.ndarray, count: int) -> np.ndarray:
         """Return the (count, n) nearest points that each eye sees, with -1 for no more."""
-        return self.search.visible(
-            eyes, np.zeros(len(eyes), np.int32), count, count // 3, 4 * count
-        )
+        return self.search.visible(eyes, 0, count, count // 3, 4 * count)
 
     def shuffled(self, most: int) -> Cloud:
         """Return a fair sample, in an order that depends only on where the points lie."""

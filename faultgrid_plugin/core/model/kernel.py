@@ -59,6 +59,9 @@ class Model:
         return 2 * math.pi * self.sill / (1 + (self.reach / unit) ** 2)
 
 
+UNFITTED = Model(math.inf, 0.0)  # for data that need no model
+
+
 def grain_of(azimuth: float, ratio: float) -> complex:
     """Return the grain that runs at degrees clockwise from north."""
     return complex(-math.log(ratio) * np.exp(2j * math.radians(azimuth)))

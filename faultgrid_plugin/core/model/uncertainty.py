@@ -20,7 +20,7 @@ from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
 from ..progress import Progress
-from ..raster import GridSpec, coarse_spec
+from ..raster import GridSpec, coarse_spec, node_positions
 from ..threads import each
 from .cloud import Cloud
 from .kernel import Model, contrasts
@@ -52,7 +52,7 @@ class Uncertainty:
         coarse = coarse.window(-1, -1, coarse.rows + 2, coarse.columns + 2)
         variance = np.zeros(coarse.shape)
         if model.sill:
-            eyes = cloud.frame.from_map(np.stack(np.meshgrid(coarse.x, coarse.y), -1)).ravel()
+            eyes = cloud.frame.from_map(node_positions(coarse)).ravel()
             barriers = network.barriers(cloud.frame, float(np.abs(eyes).max()))
             cloud = replace(cloud, barriers=barriers).shuffled(_POINTS)
             noise = np.full(len(cloud.z), model.noise) if errors is None else errors[cloud.rows]
@@ -72,7 +72,7 @@ class Uncertainty:
         spread, on_ramps = np.empty(spec.shape), self._network.on_ramps(spec)
 
         def work(rows: slice) -> None:
-            xy = np.stack(np.meshgrid(spec.x, spec.y[rows]), axis=-1).reshape(-1, 2)
+            xy = node_positions(spec, rows).reshape(-1, 2)
             spread[rows] = self._coarse.sample(xy).reshape(-1, spec.columns)
 
         each(work, chunks(spec.rows, BATCH // spec.columns), progress)
@@ -134,7 +134,7 @@ def _without_shadows(
     table = 2 * model.variogram(lengths)
     start = np.interp(variance, table, lengths, right=np.inf).ravel()
     cuts, number = network.cuts(spec), np.arange(spec.size).reshape(spec.shape)
-    whole = ~(cuts.x[:-1] | cuts.x[1:] | cuts.y[:, :-1] | cuts.y[:, 1:])
+    whole = cuts.complete_cells()
     known = np.flatnonzero(np.isfinite(start))
     links = [(np.full(len(known), spec.size), known, start[known])]
     for a, b, kept, step in (

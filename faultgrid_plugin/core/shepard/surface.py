@@ -19,7 +19,7 @@ from ..geometry.polylines import norm
 from ..geometry.shapes import Shapes
 from ..geometry.thinning import merge_repeats, on_one_line
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, node_positions
 from ..sizing import check_size, covering, default_cell, one_piece_limit
 from .layers import Layer
 from .neighbours import Setting
@@ -196,7 +196,7 @@ class ShepardSurface:
         shut_off = 0
         step = max(1, _NODES_AT_ONCE // spec.columns)
         for row in range(0, spec.rows, step):
-            nodes = np.stack(np.meshgrid(spec.x, spec.y[row : row + step]), axis=-1)
+            nodes = node_positions(spec, slice(row, row + step))
             stretch = report.part(row / spec.rows, min(1, (row + step) / spec.rows))
             strip, count = fit(nodes.reshape(-1, 2), stretch)
             values[row : row + step] = strip.reshape(-1, spec.columns)
