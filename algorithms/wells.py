@@ -21,7 +21,7 @@ from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.parameters import EXTENT, OUTPUT, PIXEL_SIZE
 from .shared.read.lattice import read_lattice
-from .shared.read.rasters import Resampled, open_raster
+from .shared.read.rasters import aligned, open_raster
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
 from .shared.steps.trust import (
@@ -257,7 +257,7 @@ def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
             lattice = lattice.labelled(ours)
     else:
         lattice = _lattice(job, logs, 1)
-        depths = Resampled(raster, lattice)[:, :]
+        depths = aligned(job, raster, lattice, needed=False)[:, :]
 
     known = depths[np.isfinite(depths)]
     if not len(known):

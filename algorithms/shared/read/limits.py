@@ -12,12 +12,11 @@ import numpy as np
 from qgis.core import QgsProcessingUtils, QgsRasterLayer
 
 from ..frame import Lattice
-from ..geometry import overlap
 from ..job import Job
 from ..parameters import LOWER, UPPER
 from ..text import tr
 from ..write.rasters import Encoding
-from .rasters import Resampled, open_raster
+from .rasters import Resampled, aligned, open_raster
 
 
 class _Varying:
@@ -71,12 +70,9 @@ def _limit(job: Job, name: str, lattice: Lattice, tightest: np.ufunc) -> Any:
     names = [each for each in [f"{name}_RASTER"] + [name] * is_raster if job.given(each)]
     rasters = []
     for each in names:
-        raster = open_raster(job, each)
-        ours, theirs = lattice.frame, raster.lattice.frame
-        comparable = ours.crs == theirs.crs or not (ours.crs.isValid() and theirs.crs.isValid())
-        if comparable and not overlap(lattice.bounds, raster.lattice.bounds):
+        rasters.append(aligned(job, open_raster(job, each), lattice, needed=False))
+        if not rasters[-1].overlaps:
             job.warn(tr("{} lies outside the output, so it sets no limit.").format(each))
-        rasters.append(Resampled(raster, lattice))
     return _Varying(rasters, number, tightest) if rasters else number
 
 

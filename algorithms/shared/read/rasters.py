@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer
+from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core import sizing
 from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.faults.sides import SidedSurface
+from ....faultgrid_plugin.core.geometry.shapes import remapped
 from ....faultgrid_plugin.core.progress import Progress
-from ....faultgrid_plugin.core.raster import Grid, GridSpec
+from ....faultgrid_plugin.core.raster import Grid, GridSpec, coarse_spec, node_positions
 from ....faultgrid_plugin.formats.grids.files import load_grid
 from ....faultgrid_plugin.formats.kinds import file_kind
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
@@ -20,7 +25,7 @@ from ....faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from ..crs import chosen_crs, input_crs
 from ..frame import Frame, Lattice, real_crs, wkt_of
 from ..gdal_errors import gdal_failures, quietly
-from ..geometry import bounds_of
+from ..geometry import bounds_of, overlap
 from ..job import Job
 from ..parameters import BAND, INPUT, NULL_VALUE
 from ..sense import settle_sense, stored_sense
@@ -32,10 +37,17 @@ from .sources import is_in_project, not_found
 _FIT_IN_FLOAT32 = ("Byte", "Int8", "Int16", "UInt16", "Float32")
 _STRIP = 250_000  # pixels at a time, which bounds the scratch memory
 _ROUNDING = 1e-6  # of a pixel; nearer than this, two lattices coincide
+_PROBES = 300  # places along a side, at which a raster is tried for overlap
+_BESIDE = 4  # pixels round a window, from which the slopes beside a fault are read
+_TOLD: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()  # so that 100 bands log one line
 
 
 class Raster:
-    """One band on a `lattice`. ``raster[r0:r1, c0:c1]`` is a window, with NaN for NoData."""
+    """One band on a `lattice`. ``raster[r0:r1, c0:c1]`` is a window, with NaN for NoData.
+
+    `name` is the parameter's, and `label` the band's own, or "". `depths` is the sense that is
+    stored with the raster, or None.
+    """
 
     def __init__(
         self,
@@ -45,13 +57,16 @@ class Raster:
         band: int,
         lattice: Lattice,
         layer: QgsRasterLayer | None,
+        depths: bool | None,
     ) -> None:
         self.name = name
+        self.depths = depths
         self.lattice = lattice
         self.shape = lattice.spec.shape
-        self._warn = job.warn
+        self._job, self._layer = job, layer
         self._dataset = dataset
         self._band = dataset.GetRasterBand(band)
+        self.label = str(self._band.GetDescription())
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         self._masked = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._nodata = self._band.GetNoDataValue()
@@ -63,6 +78,7 @@ class Raster:
             self._voids = [(void.min(), void.max()) for void in provider.userNoDataValues(band)]
             if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band):
                 self._nodata = None
+        job.inputs.callback(self.close)
 
     def __getitem__(self, window: tuple[slice, slice]) -> np.ndarray:
         (row, end_row, _), (column, end_column, _) = map(slice.indices, window, self.shape)
@@ -71,6 +87,15 @@ class Raster:
             return np.empty((rows, columns))
         top, left = self.lattice.file_corner(row, column, rows, columns)
         return np.ascontiguousarray(self.lattice.flipped(self._stored(top, left, rows, columns)))
+
+    def bands(self) -> list[Raster]:
+        """Return every band of the same file."""
+        return [
+            Raster(
+                self._job, self.name, self._dataset, band, self.lattice, self._layer, self.depths
+            )
+            for band in range(1, self._dataset.RasterCount + 1)
+        ]
 
     def grid(self) -> Grid:
         """Return the whole band, in the plane of ``lattice.frame``."""
@@ -95,7 +120,7 @@ class Raster:
 
     def close(self) -> None:
         """Let go of the file."""
-        self._band = self._dataset = None
+        self._band = self._dataset = self._layer = None
 
     def _stored(self, top: int, left: int, rows: int, columns: int) -> np.ndarray:
         with gdal_failures(self._damaged):
@@ -110,7 +135,7 @@ class Raster:
             blanked(values, low)[~((values < low) | (values > high))] = np.nan
         if self._null is not None:
             blanked(values, self._null)
-        self._warn(*null_warnings(values, self.name))
+        self._job.warn(*null_warnings(values, self.name))
         return values
 
     def _damaged(self, cause: str) -> FaultGridError:
@@ -120,14 +145,20 @@ class Raster:
 
 
 def open_raster(
-    job: Job, name: str = INPUT, progress: Progress | None = None, *, relabel: bool = False
+    job: Job,
+    name: str = INPUT,
+    progress: Progress | None = None,
+    *,
+    relabel: bool = False,
+    value: Any = None,
 ) -> Raster:
     """Open a raster parameter for this run. One with no CRS shares that of the other inputs.
 
     The first input that a run reads is its data. With `relabel`, CRS says what that is in.
+    `value` is one file or layer of a parameter that lists several.
     """
     is_data = job.frame is None
-    value, layer = job.value(name), None
+    value, layer = job.value(name) if value is None else value, None
     # A layer of a file would keep it open, and leave statistics beside it.
     if not (isinstance(value, str) and os.path.isfile(value)) or is_in_project(job, value):
         layer = job.algorithm.parameterAsRasterLayer({name: value}, name, job.context)
@@ -151,11 +182,11 @@ def open_raster(
     else:
         wkt = dataset.GetProjection()
         crs = QgsCoordinateReferenceSystem.fromWkt(wkt) if wkt else crs_beside(value)
-    raster = Raster(job, name, dataset, band, _lattice(job, name, dataset, crs, relabel), layer)
-    job.inputs.callback(raster.close)
+    stored = stored_sense({**dataset.GetMetadata(), **metadata_beside(value)})
+    lattice = _lattice(job, name, dataset, crs, relabel)
+    raster = Raster(job, name, dataset, band, lattice, layer, stored)
     if is_data:
         job.work_in(raster.lattice.frame)
-        stored = stored_sense({**dataset.GetMetadata(), **metadata_beside(value)})
         settle_sense(job, stored, tr("what is stored with the raster"))
     return raster
 
@@ -204,15 +235,82 @@ def _lattice(
     return Lattice(frame, spec, tuple(geotransform), (dy > 0, dx < 0))
 
 
-class Resampled:
-    """``resampled[r0:r1, c0:c1]`` is bilinear, and NaN where the nearest pixel is NoData."""
+def aligned(
+    job: Job,
+    raster: Raster,
+    lattice: Lattice,
+    faults: Sequence[BaseGeometry] = (),
+    *,
+    needed: bool = True,
+) -> Resampled:
+    """Return a raster on the pixels of `lattice`, and log it once if its own are others.
 
-    def __init__(self, raster: Raster, lattice: Lattice) -> None:
+    `faults`, in the plane of `lattice`, stay sharp. A raster that is `needed` is refused if it
+    lies elsewhere. ``aligned(...)[:, :]`` is all its values; `Raster.bands` gives the other bands.
+    """
+    view = Resampled(raster, lattice, faults)
+    ours, theirs = lattice.frame.crs, raster.lattice.frame.crs
+    if needed and not view.overlaps:
+        raise FaultGridError(
+            tr(
+                "{} lies at x {:.8g} to {:.8g} and y {:.8g} to {:.8g}, which is outside the map. "
+                "Check its CRS and the extent."
+            ).format(raster.name, *np.take(raster.lattice.bounds, (0, 2, 1, 3)))
+        )
+    if view.is_reprojected:
+        line = tr("{} is in {}, and was reprojected and aligned to the map's pixels in {}.").format(
+            raster.name, theirs.userFriendlyIdentifier(), ours.userFriendlyIdentifier()
+        )
+    else:
+        line = tr("{} is on another grid, and was resampled and aligned to the map's pixels.")
+        line = line.format(raster.name)
+    if view.overlaps and not view.is_same and line not in (told := _TOLD.setdefault(job, set())):
+        told.add(line)
+        job.info(line)
+    return view
+
+
+class Resampled:
+    """``resampled[r0:r1, c0:c1]`` is bilinear, and NaN where the nearest pixel is NoData.
+
+    Beside `faults`, which are in the plane of `lattice`, each side is read by itself.
+    """
+
+    def __init__(
+        self, raster: Raster, lattice: Lattice, faults: Sequence[BaseGeometry] = ()
+    ) -> None:
         self.shape = lattice.spec.shape
         self._raster = raster
         self._lattice = lattice
+        ours, theirs = lattice.frame.crs, raster.lattice.frame.crs
+        self.is_reprojected = bool(ours.isValid() and theirs.isValid() and ours != theirs)
+        rows, columns = self.shape
+        corners = np.array([(0, 0), (columns, 0), (0, rows)])
+        moved = self._cells(lattice.spec.to_map(corners)) - corners
+        self.is_same = raster.shape == self.shape and bool((abs(moved) < _ROUNDING).all())
+        self._faults = [
+            remapped(shape, lambda path: self._in_source(path[:, :2]))
+            for shape in (() if self.is_same else faults)
+        ]
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether the raster reaches the lattice at all."""
+        spec = self._lattice.spec
+        if not self.is_reprojected and not overlap(
+            self._lattice.bounds, self._raster.lattice.bounds
+        ):
+            return False
+        if min(spec.shape) > 1:
+            spec = coarse_spec(spec, max(spec.shape) // _PROBES + 1)
+        cells = self._cells(node_positions(spec).reshape(-1, 2))
+        cells = cells[np.isfinite(cells).all(axis=1)]
+        rows, columns = self._raster.shape
+        return len(cells) > 0 and overlap(bounds_of(cells), (-0.5, -0.5, columns - 0.5, rows - 0.5))
 
     def __getitem__(self, window: tuple[slice, slice]) -> np.ndarray:
+        if self.is_same:
+            return self._raster[window]
         x, y = self._lattice.spec.x[window[1]], self._lattice.spec.y[window[0]]
         values = np.empty((len(y), len(x)))
         # A finer source is read in thinner strips.
@@ -223,19 +321,27 @@ class Resampled:
             values[row : row + step] = self._at(xy.reshape(-1, 2)).reshape(xy.shape[:2])
         return values
 
-    def _at(self, xy: np.ndarray) -> np.ndarray:
-        source, size = self._raster.lattice, np.array(self._raster.shape[::-1])
+    def _in_source(self, xy: np.ndarray) -> np.ndarray:
+        """Map (n, 2) places from the lattice's plane to the raster's."""
+        frame = self._raster.lattice.frame
         xy = self._reprojected(self._lattice.frame.to_map(xy))
-        xy = np.c_[xy[:, 0] + source.frame.turns_for(xy[:, 0]), xy[:, 1]]
-        cells = source.spec.to_cells(source.frame.to_plane(xy))
+        return frame.to_plane(np.c_[xy[:, 0] + frame.turns_for(xy[:, 0]), xy[:, 1]])
+
+    def _cells(self, xy: np.ndarray) -> np.ndarray:
+        return self._raster.lattice.spec.to_cells(self._in_source(xy))
+
+    def _at(self, xy: np.ndarray) -> np.ndarray:
+        cells, size = self._cells(xy), np.array(self._raster.shape[::-1])
         inside = ((cells >= -0.5 - _ROUNDING) & (cells <= size - 0.5 + _ROUNDING)).all(axis=1)
         result = np.full(len(xy), np.nan)
         if not inside.any():
             return result
         cells = np.clip(cells[inside], 0, size - 1)
         cells = np.where(abs(cells - cells.round()) < _ROUNDING, cells.round(), cells)
-        (left, top), (right, bottom) = cells.min(axis=0).astype(int), np.ceil(cells.max(axis=0))
-        values = self._raster[top : int(bottom) + 1, left : int(right) + 1]
+        margin = _BESIDE if self._faults else 0
+        left, top = np.maximum(cells.min(axis=0).astype(int) - margin, 0)
+        right, bottom = np.ceil(cells.max(axis=0)).astype(int) + margin
+        values = self._raster[top : bottom + 1, left : right + 1]
         column, row = (cells - (left, top)).T
         nearest = values[np.rint(row).astype(int), np.rint(column).astype(int)]
         # As offsets from the nearest pixel: exact on it, and level towards NoData.
@@ -248,12 +354,18 @@ class Resampled:
                 corner = values[rows.astype(int), columns.astype(int)]
                 change += row_share * share * np.nan_to_num(corner - nearest)
         result[inside] = nearest + change
+        if self._faults:
+            whole = self._raster.lattice.spec
+            grid = Grid(values, whole.window(top, left, *values.shape))
+            sided = SidedSurface.of(grid, self._faults, None).sample(whole.to_map(cells))
+            # A fault polygon's ramp has no sides, and stays as it is.
+            result[inside] = np.where(np.isnan(sided + nearest), result[inside], sided)
         return result
 
     def _reprojected(self, xy: np.ndarray) -> np.ndarray:
-        ours, theirs = self._lattice.frame.crs, self._raster.lattice.frame.crs
-        if not (ours.isValid() and theirs.isValid()) or ours == theirs:
+        if not self.is_reprojected:
             return xy
+        ours, theirs = self._lattice.frame.crs, self._raster.lattice.frame.crs
         systems = [osr.SpatialReference(wkt_of(crs)) for crs in (ours, theirs)]
         for system in systems:
             system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
