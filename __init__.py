@@ -26,6 +26,10 @@ _HOMES = {
     "contour_grid": "core.maps.contour",
     "measure_throw": "core.maps.throw",
     "cross_validate": "core.maps.validate",
+    "measure_volume": "core.field.volume",
+    "find_closures": "core.field.closures",
+    "cut_section": "core.field.section",
+    "draw_section": "core.field.picture",
     "read_points": "formats.tables.points",
     "read_faults": "formats.lines.files",
     "read_grid": "formats.grids.files",
@@ -40,6 +44,9 @@ _HOMES |= {
     "Contour": "core.maps.contour",
     "FaultPiece": "core.maps.throw",
     "Validation": "core.maps.validate",
+    **dict.fromkeys(("RockVolume", "BlockVolume"), "core.field.volume"),
+    "Closure": "core.field.closures",
+    "Section": "core.field.section",
     "Faults": "formats.lines.files",
 }
 

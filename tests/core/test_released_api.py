@@ -18,6 +18,19 @@ SIGNATURES = {
     "cross_validate": (
         "xy, z, spec, faults=(), folds=None, *, contours=(), progress=None, **settings"
     ),
+    "cut_section": "grids, line, faults=(), *, wells=None, corridor=None, snap=None, progress=None",
+    "draw_section": (
+        "section, names=(), depths=False, *, title='Section', exaggeration=None, fault_names=(), "
+        "units=('', ''), z_length=1.0, turn=0.0"
+    ),
+    "find_closures": (
+        "grid, faults=(), depths=False, sealing=True, *, min_relief=None, min_area=None, "
+        "scale=None, snap=None, progress=None"
+    ),
+    "measure_volume": (
+        "top, contact, base=None, faults=(), boundary=(), depths=False, *, thickness=None, "
+        "contact_points=(), by_block=True, scale=None, snap=None, progress=None"
+    ),
     "detect_adaptively": (
         "f, bounds, budget=5000, seed=0, *, sigma0=None, method='auto', curve='auto', "
         "epsilon=None, progress=None"

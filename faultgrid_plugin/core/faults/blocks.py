@@ -6,17 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from shapely.geometry import LineString
-from shapely.ops import polygonize, unary_union
 
 from ..arrays import TABLE_SIZE
 from ..geometry.frame import Frame
-from ..geometry.shapes import contains
+from ..geometry.shapes import faces_of, first_holding
 from .network import FaultNetwork
 from .visibility import Barriers
 
 # A group of this many cells or fewer is the pinched-off tip of a wedge, not a block.
-_SLIVER_CELLS = 12
+SLIVER_CELLS = 12
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ def _blocks(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     for strip in np.array_split(label, label.size // TABLE_SIZE + 1):
         sizes += np.bincount(strip.ravel(), minlength=count + 1)
     sizes[0] = 0
-    kept = sizes > min(_SLIVER_CELLS, max(sizes.max() - 1, 0))
+    kept = sizes > min(SLIVER_CELLS, max(sizes.max() - 1, 0))
     if not kept[1:].all():
         label = (np.cumsum(kept) * kept).astype(np.int32)[label]
     block = np.pad(label, (0, 1))
@@ -98,8 +96,7 @@ class EmptyBlocks:
     """
 
     def __init__(self, lines: list[np.ndarray], xy: np.ndarray) -> None:
-        linework = [LineString(line) for line in lines]
-        self._faces = list(polygonize([unary_union(linework)])) if lines else []
+        self._faces = faces_of(lines)
         self._has_data = np.bincount(self._block_of(xy), minlength=len(self._faces) + 1) > 0
 
     def hold(self, points: np.ndarray) -> np.ndarray:
@@ -110,7 +107,4 @@ class EmptyBlocks:
 
     def _block_of(self, points: np.ndarray) -> np.ndarray:
         """Number the points by face, from 1; the open ground is 0."""
-        block = np.zeros(len(points), int)
-        for number, face in enumerate(self._faces, 1):
-            block[contains(face, points)] = number
-        return block
+        return first_holding(self._faces, points) + 1

@@ -30,6 +30,11 @@ class Cuts(NamedTuple):
         """Mark the cells with no cut side."""
         return ~(self.x[:-1] | self.x[1:] | self.y[:, :-1] | self.y[:, 1:])
 
+    def ends(self) -> np.ndarray:
+        """Mark the nodes at either end of a cut edge."""
+        x, y = np.pad(self.x, ((0, 0), (1, 1))), np.pad(self.y, ((1, 1), (0, 0)))
+        return x[:, 1:] | x[:, :-1] | y[1:] | y[:-1]
+
 
 class Crossings(NamedTuple):
     """Where segments cross grid lines: which line, where on it, which segment and how far along.

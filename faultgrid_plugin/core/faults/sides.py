@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import copy
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import BATCH, chunks, stacked
 from ..checks import as_numbers
 from ..errors import FaultGridError
 from ..geometry.frame import Frame, as_pairs
@@ -17,12 +19,43 @@ from .polygons import holds_values
 
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # east, south, west, north, as (column, row)
 _BORROW = 3  # nodes: how far along a narrow block to look for a slope across it
+_CELL = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _BLOCK = np.stack(np.meshgrid(range(-1, 3), range(-1, 3)), axis=-1).reshape(-1, 2)
 _CARRY = 1.5  # cells: the furthest that a node's value is carried, along either axis
-_LAST_RESORT = 1e-6  # the weight of nodes beyond a cell: they count only if none of its own is seen
+_LAST_RESORT = 1e-6  # the weight of a node a cell or more away, in case no nearer one is seen
 _STAND_OFF = 1e-3  # cells: clear of the fault, by too little to matter
 _FAN = np.radians([0, -20, 20, -40, 40, -60, 60])  # ways across a fault polygon
 _REACHES = (4, 16, 64, 256, 1024)  # cells; short rays first, as most polygons are narrow
+
+
+class Stencil(NamedTuple):
+    """How the (k, n) places of n eyes are read: one pair for each `node` that an `eye` sees.
+
+    `weight` is (k, pairs). `gap` is (2, k, pairs): the columns and rows from node to place.
+    """
+
+    eye: np.ndarray
+    node: np.ndarray
+    weight: np.ndarray
+    gap: np.ndarray
+    eyes: int
+
+
+def values_of(grid: Grid, name: str = "The grid") -> np.ndarray:
+    """Return a user's grid as floats, with NaN for all that is not finite."""
+    if not isinstance(grid, Grid):
+        raise FaultGridError("Give a Grid: faultgrid.Grid(values, spec) makes one of an array.")
+    values = as_numbers(grid.values, f"{name}'s values")
+    check_shape(values, grid.spec)
+    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
+
+
+def network_of(
+    values: np.ndarray, spec: GridSpec, faults: Shapes, snap: float | None, rim: Shapes = ()
+) -> FaultNetwork:
+    """Return the faults of a finished grid. Their ends join one another, and the `rim`."""
+    network = FaultNetwork.read(faults, boundary=rim).joined(spec, snap).inland
+    return network.with_blocks(partial(holds_values, values, spec))
 
 
 class SidedSurface:
@@ -38,25 +71,21 @@ class SidedSurface:
         self.spec = spec = spec.window(-1, -1, spec.rows + 2, spec.columns + 2)
         self.values = np.pad(values, 1, constant_values=np.nan)
         if blank_ramps:
-            self.values[np.isinf(self.values) | network.on_ramps(spec)] = np.nan
+            self.values[network.on_ramps(spec)] = np.nan
         self.width = spec.columns
         self._offsets = STEPS @ (1, self.width)
         cuts, known = network.cuts(spec), np.isfinite(self.values)
         self.open_east, self.open_south = np.zeros((2, *spec.shape), bool)
         self.open_east[:, :-1] = known[:, :-1] & known[:, 1:] & ~cuts.x
         self.open_south[:-1] = known[:-1] & known[1:] & ~cuts.y
+        self.cuts = cuts
         self.barriers = network.barriers(Frame(spec, in_cells=True))
 
     @classmethod
     def of(cls, grid: Grid, faults: Shapes, snap: float | None) -> SidedSurface:
         """Read a user's grid, with the faults that it was made with."""
-        if not isinstance(grid, Grid):
-            raise FaultGridError("Give a Grid: faultgrid.Grid(values, spec) makes one of an array.")
-        values, spec = as_numbers(grid.values, "The grid's values"), grid.spec
-        check_shape(values, spec)
-        network = FaultNetwork.read(faults).joined(spec, snap)
-        network = network.with_blocks(partial(holds_values, values, spec))
-        return cls(values, spec, network, blank_ramps=True)
+        values = values_of(grid)
+        return cls(values, grid.spec, network_of(values, grid.spec, faults, snap), blank_ramps=True)
 
     def holding(self, values: np.ndarray) -> SidedSurface:
         """Return other values on the same grid, with the same faults and blanks."""
@@ -67,6 +96,20 @@ class SidedSurface:
     def nodes(self, node: np.ndarray) -> np.ndarray:
         """Return the column, row and value of nodes."""
         return np.c_[node % self.width, node // self.width, self.values.ravel()[node]]
+
+    def whole_cells(self, rows: slice = slice(None)) -> np.ndarray:
+        """Mark the cells, between some rows of nodes, whose four edges are open."""
+        east, south = self.open_east[rows], self.open_south[rows]
+        return east[:-1, :-1] & east[1:, :-1] & south[:-1, :-1] & south[:-1, 1:]
+
+    def shore(self) -> np.ndarray:
+        """Return the nodes at the edge of the data: beside a NaN, with no fault between."""
+        known, found = np.isfinite(self.values), np.zeros(self.spec.shape, bool)
+        for nodes, marks, cut in ((known, found, self.cuts.y), (known.T, found.T, self.cuts.x.T)):
+            edge = (nodes[1:] != nodes[:-1]) & ~cut
+            marks[1:] |= edge
+            marks[:-1] |= edge
+        return np.flatnonzero(found & known)
 
     def is_open(self, node: np.ndarray, way: int | np.ndarray) -> np.ndarray:
         """Return whether the edge from each node along `STEPS[way]` is open."""
@@ -93,18 +136,52 @@ class SidedSurface:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """Return the values at places, from the nodes on their own side; NaN if none is near."""
-        last = np.array(self.values.shape[::-1]) - 1
-        cell = np.floor(places).clip(0, last - 1).astype(int)
-        corner = cell @ (1, self.width)
-        corners = corner[:, None] + np.array([0, 1, self.width + 1, self.width])
+        cell, corners, whole = self._cells(places)
         u, v = (places - cell).T
         weights = np.c_[(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v]
         values = (weights * self.values.ravel()[corners]).sum(axis=1)
-        trimmed = np.flatnonzero(~self.is_open(corners, np.arange(4)).all(axis=1))
-        values[trimmed] = self._carried(
-            places[trimmed], (cell[trimmed, None] + _BLOCK).clip(0, last)
-        )
+        trimmed = places[~whole]
+        values[~whole] = self.read(self.stencil(trimmed, trimmed[None]))[0]
         return values
+
+    def stencil(self, eyes: np.ndarray, places: np.ndarray, blind: bool = False) -> Stencil:
+        """Return how to read (k, n, 2) places, each in the cell of one of (n, 2) eyes.
+
+        The nodes that an eye sees are carried to its places along their own slopes, and blended.
+        With `blind`, an eye that sees none takes its pixel's. It holds for `holding`'s results too.
+        """
+        cell, _, whole = self._cells(eyes)
+        pairs, waiting = [], np.arange(len(eyes))
+        for around in (_CELL, _BLOCK):
+            eye, node = self._seen(eyes[waiting], cell[waiting, None] + around)
+            pairs.append((waiting[eye], node))
+            waiting = np.delete(waiting, eye)
+        if blind:
+            pairs.append((waiting, self.pixels(eyes[waiting])))
+        eye, node = stacked(pairs)
+        gap = np.stack(
+            [places[:, eye, 0] - node % self.width, places[:, eye, 1] - node // self.width]
+        )
+        weight = np.maximum(1 - np.abs(gap), 0).prod(axis=0)
+        weight += _LAST_RESORT / (1 + (gap**2).sum(axis=0)) ** 2
+        # A whole cell is bilinear, and the slopes of a pixel across a fault are not the eye's.
+        gap[..., whole[eye] | (np.isin(eye, waiting) if blind else False)] = 0
+        return Stencil(eye, node, weight, gap, len(eyes))
+
+    def read(self, stencil: Stencil) -> np.ndarray:
+        """Return the (k, n) values at a stencil's places; NaN for an eye that sees no node."""
+        nodes, which = np.unique(stencil.node, return_inverse=True)
+        guess = self.values.ravel()[stencil.node]
+        for way, gap in enumerate(stencil.gap):
+            guess = guess + gap * np.nan_to_num(self._slope(nodes, np.full(len(nodes), way)))[which]
+        total = partial(np.bincount, stencil.eye, minlength=stencil.eyes)
+        with np.errstate(invalid="ignore"):
+            return np.array([total(w * each) / total(w) for w, each in zip(stencil.weight, guess)])
+
+    def pixels(self, places: np.ndarray) -> np.ndarray:
+        """Return the node whose pixel holds each place; off the grid, one of the border."""
+        last = np.array(self.spec.shape[::-1]) - 1
+        return np.rint(places).clip(0, last).astype(int) @ (1, self.width)
 
     def sample(self, xy: np.ndarray) -> np.ndarray:
         """Return the values at map positions; one that sees no node gets its pixel's."""
@@ -112,6 +189,14 @@ class SidedSurface:
         column, row = np.rint(places).astype(int).clip(1, np.array(self.spec.shape[::-1]) - 2).T
         values = self.at(places)
         return np.where(np.isnan(values), self.values[row, column], values)
+
+    def within_pixels(self, xy: np.ndarray) -> np.ndarray:
+        """Do `sample`, but give NaN off the grid and on a pixel that has no value."""
+        values = np.full(len(xy), np.nan)
+        known = np.flatnonzero(np.isfinite(self.values.flat[self.pixels(self.spec.to_cells(xy))]))
+        for part in chunks(len(known), BATCH):
+            values[known[part]] = self.sample(xy[known[part]])
+        return values
 
     def beside(self, places: np.ndarray, ways: np.ndarray, on_ramp: np.ndarray) -> np.ndarray:
         """Return the values just off faults, or on the far wall where a way leads onto a ramp.
@@ -139,22 +224,21 @@ class SidedSurface:
             inside = inside[~met]
         return values
 
-    def _carried(self, places: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-        """Blend the values that the visible nodes of each block give along their own slopes."""
-        nodes, gaps = blocks @ (1, self.width), places[:, None] - blocks
-        usable = np.isfinite(self.values.ravel()[nodes]) & (np.abs(gaps) <= _CARRY).all(axis=2)
-        targets = np.where(usable[..., None], blocks, places[:, None]) @ (1, 1j)
-        place, member = np.nonzero(usable & ~self.barriers.hides(places @ (1, 1j), targets.T).T)
-        node, gap = nodes[place, member], gaps[place, member]
-        guess = self.values.ravel()[node]
-        for way in (0, 1):
-            guess += gap[:, way] * np.nan_to_num(self._slope(node, np.full(len(node), way)))
-        weight = np.maximum(1 - np.abs(gap), 0).prod(axis=1)
-        weight += _LAST_RESORT / (1 + (gap**2).sum(axis=1)) ** 2
-        with np.errstate(invalid="ignore"):
-            return np.bincount(place, weight * guess, len(places)) / np.bincount(
-                place, weight, len(places)
-            )
+    def _cells(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each place's cell as a column and row, its four nodes, and whether it is whole."""
+        cell = np.floor(places).clip(0, np.array(self.spec.shape[::-1]) - 2).astype(int)
+        corners = (cell @ (1, self.width))[:, None] + _CELL @ (1, self.width)
+        return cell, corners, np.all(self.is_open(corners, np.arange(4)), axis=1)
+
+    def _seen(self, eyes: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pair each eye with the nodes of its (n, m, 2) block that are known, near and in sight."""
+        blocks = blocks.clip(0, np.array(self.spec.shape[::-1]) - 1)
+        nodes, gaps = blocks @ (1, self.width), np.abs(eyes[:, None] - blocks)
+        usable = np.isfinite(self.values.ravel()[nodes])
+        usable &= np.maximum(gaps[..., 0], gaps[..., 1]) <= _CARRY
+        targets = np.where(usable[..., None], blocks, eyes[:, None]) @ (1, 1j)
+        eye, member = np.nonzero(usable & ~self.barriers.hides(eyes @ (1, 1j), targets.T).T)
+        return eye, nodes[eye, member]
 
     def _slope(self, node: np.ndarray, way: np.ndarray, borrow: int = _BORROW) -> np.ndarray:
         """Return the rise a cell along `STEPS[way]`: a node's own, its neighbours', or NaN."""

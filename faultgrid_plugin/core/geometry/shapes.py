@@ -7,8 +7,9 @@ from typing import Optional, Union
 
 import numpy as np
 import shapely
-from shapely.geometry import Polygon
+from shapely.geometry import MultiLineString, Polygon
 from shapely.geometry.base import BaseGeometry
+from shapely.ops import polygonize, unary_union
 
 from ..errors import FaultGridError
 from .polylines import moving
@@ -135,3 +136,19 @@ def contains(area: BaseGeometry, xy: np.ndarray) -> np.ndarray:
     if inside.any():
         inside[inside] = _contains(area, *xy[inside].T.copy())
     return inside
+
+
+def first_holding(areas: Sequence[BaseGeometry], xy: np.ndarray) -> np.ndarray:
+    """Return the index of the first area that holds each of (n, 2) points, or -1."""
+    order = np.argsort(xy[:, 0])
+    x, found = xy[order, 0], np.full(len(xy), -1)
+    for number, area in enumerate(areas):
+        some = order[slice(*np.searchsorted(x, area.bounds[::2]))]
+        some = some[found[some] < 0]
+        found[some[contains(area, xy[some])]] = number
+    return found
+
+
+def faces_of(paths: list[np.ndarray]) -> list[Polygon]:
+    """Return the areas that lines enclose."""
+    return list(polygonize([unary_union(MultiLineString(paths))])) if paths else []

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 from shapely.geometry import LineString
 
-from ..arrays import BATCH, ROUNDING, chunks, components, relief
+from ..arrays import BATCH, ROUNDING, chunks, relief
 from ..checks import as_amount
 from ..errors import FaultGridError
-from ..faults.cuts import CLEAR, TOUCH
+from ..faults.cuts import TOUCH
 from ..faults.sides import STEPS, SidedSurface
 from ..faults.visibility import Barriers
 from ..geometry.polylines import unit
@@ -21,7 +21,7 @@ from ..model.uncertainty import support_limit
 from ..progress import Callback, Progress
 from ..raster import Grid
 from ..sizing import round_size
-from .marching import Strokes, joined, march
+from .marching import Strokes, chained, joined, march
 
 MAX_LEVELS = 10_000
 MAX_VERTICES = 10_000_000  # about 3 GB while they are joined into lines
@@ -92,7 +92,7 @@ def contour_grid(
         strips.append(_fit_to_faults(march(surface, levels - slack, row, rows), surface.barriers))
     strokes = joined(strips)
     del strips
-    paths = _paths(strokes, report.part(0.7, 0.85))
+    paths = chained(strokes, report.part(0.7, 0.85))
 
     # The cartographers' convention: every fifth, but 100, 200... rather than 125, 250...
     every = 4 if f"{interval:e}".startswith("2.500000") else 5
@@ -201,41 +201,3 @@ def _fit_to_faults(strokes: Strokes, barriers: Barriers) -> Strokes:
     )
     ends[stroke, 1], keys[stroke, 1] = (start + first[:, None] * along)[broken], -1
     return joined([replace(strokes, ends=ends, keys=keys), rest])
-
-
-def _paths(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
-    """Return the strokes chained into (level, vertices), leaving out lines of no length."""
-    count = len(strokes.level)
-    if not count:
-        return []
-    heads, tails = strokes.keys.T
-    by_tail = np.argsort(tails)
-    report()
-    before = by_tail[np.searchsorted(tails[by_tail], heads).clip(max=count - 1)]
-    report()
-    own = np.arange(count)
-    before = np.where((tails[before] == heads) & (heads >= 0), before, own)
-    line = components(own, before, count)
-    opening = np.empty(line.max() + 1, int)
-    opening[line] = own  # a loop opens anywhere
-    opening[line[before == own]] = own[before == own]
-    before[opening] = opening
-
-    place = (before != own).astype(int)
-    while (before[before] != before).any():  # pointer jumping doubles the reach each time
-        report()
-        place, before = place + place[before], before[before]
-    order = np.lexsort((place, line, strokes.level))
-    report()
-    ends, line, level = strokes.ends[order], line[order], strokes.level[order]
-    starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
-    moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > CLEAR
-    paths = []
-    for start, stop in zip(starts, np.r_[starts[1:], count]):
-        report()
-        path = np.r_[ends[start:stop, 0][moves[start:stop]], ends[stop - 1 : stop, 1]]
-        if len(path) > 1:
-            if np.abs(path[0] - path[-1]).max() <= 2 * CLEAR:
-                path[-1] = path[0]
-            paths.append((int(level[start]), path))
-    return paths

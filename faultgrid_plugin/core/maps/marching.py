@@ -13,8 +13,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import expand
+from ..arrays import components, expand
+from ..faults.cuts import CLEAR
 from ..faults.sides import STEPS, SidedSurface
+from ..progress import Progress
 
 _KEYS = 8  # names for the sides that a node owns: two edges, four stubs, and spares
 _Rows = TypeVar("_Rows", "Sides", "Strokes")
@@ -52,8 +54,7 @@ def march(surface: SidedSurface, levels: np.ndarray, first_row: int, rows: int) 
     """Return the strokes in a strip of cells."""
     window = slice(first_row, first_row + rows + 1)
     band = np.searchsorted(levels, surface.values[window], "right")
-    east, south = surface.open_east[window], surface.open_south[window]
-    whole = east[:-1, :-1] & east[1:, :-1] & south[:-1, :-1] & south[:-1, 1:]
+    whole = surface.whole_cells(window)
     known = np.isfinite(surface.values[window])
     partial = ~whole & (known[:-1, :-1] | known[1:, :-1] | known[:-1, 1:] | known[1:, 1:])
     corner = band[:-1, :-1]
@@ -122,3 +123,41 @@ def _strokes(sides: Sides, levels: np.ndarray, trimmed: np.ndarray) -> Strokes:
     keys = np.where(sides.key[side] < 0, -1, sides.key[side] * len(levels) + level[:, None])
     outward = along[..., ::-1] * (1, -1) * sides.at_fault[side, None]
     return Strokes(level, a[..., :2] + share[..., None] * along, keys, outward, trimmed[ring])
+
+
+def chained(strokes: Strokes, report: Progress) -> list[tuple[int, np.ndarray]]:
+    """Return the strokes chained into (level, vertices), leaving out lines of no length."""
+    count = len(strokes.level)
+    if not count:
+        return []
+    heads, tails = strokes.keys.T
+    by_tail = np.argsort(tails)
+    report()
+    before = by_tail[np.searchsorted(tails[by_tail], heads).clip(max=count - 1)]
+    report()
+    own = np.arange(count)
+    before = np.where((tails[before] == heads) & (heads >= 0), before, own)
+    line = components(own, before, count)
+    opening = np.empty(line.max() + 1, int)
+    opening[line] = own  # a loop opens anywhere
+    opening[line[before == own]] = own[before == own]
+    before[opening] = opening
+
+    place = (before != own).astype(int)
+    while (before[before] != before).any():  # pointer jumping doubles the reach each time
+        report()
+        place, before = place + place[before], before[before]
+    order = np.lexsort((place, line, strokes.level))
+    report()
+    ends, line, level = strokes.ends[order], line[order], strokes.level[order]
+    starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
+    moves = np.abs(ends[:, 1] - ends[:, 0]).max(axis=1) > CLEAR
+    paths = []
+    for start, stop in zip(starts, np.r_[starts[1:], count]):
+        report()
+        path = np.r_[ends[start:stop, 0][moves[start:stop]], ends[stop - 1 : stop, 1]]
+        if len(path) > 1:
+            if np.abs(path[0] - path[-1]).max() <= 2 * CLEAR:
+                path[-1] = path[0]
+            paths.append((int(level[start]), path))
+    return paths

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from html import escape
+from collections.abc import Mapping
 from typing import Callable
 
 import numpy as np
@@ -14,25 +13,15 @@ from ..faults.network import FaultNetwork
 from ..geometry.frame import Frame
 from ..geometry.shapes import polylines
 from .contour import contour_grid
+from .page import figure, page, table
 from .residuals import Residuals, item_medians, root_mean_square
-from .svg import Plot, number
+from .svg import BLUE, GREY, ORANGE, Plot, number
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#b4b4b4"
 _LISTED = 15
 _MOST_DOTS = 4000  # a plot; keeps the page near half a megabyte
 _BINS = 31
 _DISTANCE_CLASSES = 5
 _SAME = 0.05  # RMSEs closer than this share differ by less than another deal of the folds does
-
-_STYLE = """
-body{font:15px/1.45 sans-serif;color:#222;background:#fff;max-width:980px;margin:2em auto;
-padding:0 1em}h1{font-size:1.6em}h2{font-size:1.2em;margin-top:1.8em}
-table{border-collapse:collapse}th,td{padding:.25em .8em;text-align:right;
-border-bottom:1px solid #ddd}.names tr>:first-child,.facts td{text-align:left}
-figure{display:inline-block;vertical-align:top;margin:.5em 1em .5em 0}
-figcaption{font-size:.87em;color:#555;max-width:440px;margin-left:20px}.lead{font-size:1.15em}
-"""
 
 
 def html_report(
@@ -54,9 +43,7 @@ def html_report(
         "Grain": "azimuth {:.0f}°, ratio {:.1f}".format(*result.grid.anisotropy),
         "Checks": f"{np.isfinite(result.predicted).sum():,} in {len(np.unique(result.fold))} folds",
     }
-    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in result.warnings)
     body = [
-        f"<h1>{escape(title)}</h1>",
         f'<p class="lead">{_verdict(result)}</p>',
         _scores(result),
         f"<p><b>{result.coverage:.0%}</b> of the held-out data fall within the map's 90% interval. "
@@ -76,16 +63,8 @@ def html_report(
         _scatter(result),
         _histogram(result),
         "" if distance is None else _by_distance(result, distance),
-        "<h2>This run</h2>",
-        _table([], list(about.items()), "facts"),
-        f"<h2>Warnings</h2><ul>{warnings}</ul>" if warnings else "",
     ]
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"/>'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n"
-        + "\n".join(body)
-        + "\n</body></html>\n"
-    )
+    return page(title, body, about, result.warnings)
 
 
 def _verdict(result: Residuals) -> str:
@@ -103,18 +82,12 @@ def _verdict(result: Residuals) -> str:
     return text + "The faults make it worse: check their positions, and blocks with few data."
 
 
-def _table(head: Sequence[str], rows: Sequence[Sequence[str]], kind: str = "names") -> str:
-    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in head)] if head else []
-    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
-    return f'<table class="{kind}">' + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
-
-
 def _series(result: Residuals) -> list[tuple[str, np.ndarray, str]]:
     """Return the name, residuals and colour of each kind of grid."""
     plain = result.residual_without_faults
     if plain is None:
-        return [("Without faults", result.residual, _BLUE)]
-    return [("With faults", result.residual, _BLUE), ("Without faults", plain, _GREY)]
+        return [("Without faults", result.residual, BLUE)]
+    return [("With faults", result.residual, BLUE), ("Without faults", plain, GREY)]
 
 
 def _scores(result: Residuals) -> str:
@@ -123,7 +96,7 @@ def _scores(result: Residuals) -> str:
         size = np.abs(residual)
         scores = [root_mean_square(residual), np.nanmean(size), np.nanmean(residual)]
         rows.append([name, *map(number, [*scores, *np.nanpercentile(size, [50, 90, 100])])])
-    return _table(["", "RMSE", "Mean miss", "Bias", "Half within", "90% within", "Largest"], rows)
+    return table(["", "RMSE", "Mean miss", "Bias", "Half within", "90% within", "Largest"], rows)
 
 
 def _worst(result: Residuals) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +125,7 @@ def _listing(
         ]
         for rank, (check, place, miss) in enumerate(zip(worst, to_map(result.xy[worst]), misses), 1)
     ]
-    return _table(["Point or line", "X", "Y", "Measured", "Predicted", "Residual", ""], rows)
+    return table(["Point or line", "X", "Y", "Measured", "Predicted", "Residual", ""], rows)
 
 
 def _shown(result: Residuals) -> np.ndarray:
@@ -160,10 +133,6 @@ def _shown(result: Residuals) -> np.ndarray:
     known = np.flatnonzero(np.isfinite(result.predicted))
     largest = known[np.argsort(np.abs(result.residual[known]))[-_MOST_DOTS // 20 :]]
     return np.union1d(known[:: len(known) // _MOST_DOTS + 1], largest)
-
-
-def _figure(plot: Plot, caption: str) -> str:
-    return f"<figure>{plot.svg(caption)}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
 def _residual_map(
@@ -179,10 +148,10 @@ def _residual_map(
     residual = result.residual[shown]
     largest = np.abs(residual).max()
     radius = 1 + 6 * np.sqrt(np.abs(residual) / (largest or 1))
-    for colour, which in ((_ORANGE, residual > 0), (_BLUE, residual <= 0)):
+    for colour, which in ((ORANGE, residual > 0), (BLUE, residual <= 0)):
         plot.dots(to_map(result.xy[shown[which]]), colour, radius[which])
     plot.tags(to_map(result.xy[worst[::-1]]), map(str, range(len(worst), 0, -1)))
-    return _figure(
+    return figure(
         plot,
         "Orange: measured is more than predicted. Blue: less. The largest disc is a miss of "
         f"{number(largest)}. Numbers refer to the list.",
@@ -195,8 +164,8 @@ def _scatter(result: Residuals) -> str:
     limits = (pairs.min() - margin, pairs.max() + margin)
     plot = Plot(limits, limits, ("Measured", "Predicted"))
     plot.lines([np.c_[limits, limits]], "#888")
-    plot.dots(pairs, _BLUE, 2)
-    return _figure(plot, "Predicted against measured. A perfect map puts every point on the line.")
+    plot.dots(pairs, BLUE, 2)
+    return figure(plot, "Predicted against measured. A perfect map puts every point on the line.")
 
 
 def _paired_bars(
@@ -215,7 +184,7 @@ def _histogram(result: Residuals) -> str:
     plot = Plot((-reach, reach), (0, 1.05 * np.max(counts)), ("Residual", "Checks"))
     _paired_bars(plot, edges, counts, [colour for *_, colour in series])
     key = " Blue: with the faults. Grey: without." if len(series) > 1 else ""
-    return _figure(plot, f"Residuals; the end bars hold all that lie beyond them.{key}")
+    return figure(plot, f"Residuals; the end bars hold all that lie beyond them.{key}")
 
 
 def _fault_distance(result: Residuals) -> np.ndarray | None:
@@ -237,4 +206,4 @@ def _by_distance(result: Residuals, distance: np.ndarray) -> str:
         (0, 100), (0, 1.05 * np.max(errors)), ("Checks, nearest to a fault first (%)", "RMSE")
     )
     _paired_bars(plot, np.linspace(1, 101, len(classes) + 1), errors, [c for *_, c in series])
-    return _figure(plot, "Error near to and far from faults. Blue: with the faults. Grey: without.")
+    return figure(plot, "Error near to and far from faults. Blue: with the faults. Grey: without.")

@@ -1,0 +1,1 @@
+"""From one horizon to a field: ties, stacks, volumes, closures and sections."""
