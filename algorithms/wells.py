@@ -19,8 +19,8 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.frame import Lattice
 from .shared.job import Job
-from .shared.parameters import EXTENT, OUTPUT, PIXEL_SIZE
-from .shared.read.lattice import read_lattice
+from .shared.parameters import OUTPUT
+from .shared.read.lattice import own_lattice, read_lattice
 from .shared.read.rasters import aligned, open_raster
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
@@ -247,14 +247,10 @@ def _depths(job: Job, logs: WellLogs) -> np.ndarray:
 def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
     """Return the output's pixels, and the horizon's depth at each."""
     raster = open_raster(job, HORIZON)
-    ours, theirs = logs.points.frame.crs, raster.lattice.frame.crs
     if any(map(job.given, (DEPTH_MIN, DEPTH_MAX, DEPTH_STEP))):
         job.warn(tr("A horizon is given, so the depth range and step were not used."))
-    same_crs = ours == theirs or not (ours.isValid() and theirs.isValid())
-    if same_crs and not (job.given(EXTENT) or job.given(PIXEL_SIZE)):
-        lattice, depths = raster.lattice, raster.grid().values
-        if not theirs.isValid():
-            lattice = lattice.labelled(ours)
+    if lattice := own_lattice(job, raster, logs.points.frame):
+        depths = raster.grid().values
     else:
         lattice = _lattice(job, logs, 1)
         depths = aligned(job, raster, lattice, needed=False)[:, :]

@@ -130,6 +130,7 @@ class Grid:
     Z's units, as is the data's standard error, `noise`. `anisotropy` is the grain's azimuth and
     ratio. `blunders` are the rows of `xy` that look mistyped. `uncertainty`, if asked for, is the
     surface's standard error at each node, without the noise. `warnings` are sentences for the user.
+    `regression` is (a, b) where the grid follows a + b × another, and else None.
 
     >>> Grid(np.zeros((2, 3)), GridSpec.from_bounds(0, 0, 30, 20, 10)).spec.x.tolist()
     [5.0, 15.0, 25.0]
@@ -149,6 +150,7 @@ class Grid:
     anisotropy: tuple[float, float] = (0.0, 1.0)
     blunders: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
     uncertainty: np.ndarray | None = None
+    regression: tuple[float, float] | None = None
 
 
 def node_positions(spec: GridSpec, rows: slice = slice(None)) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..geometry import bounds_of, overlap
 from ..job import Job
 from ..parameters import EXTENT, PIXEL_SIZE
 from ..text import tr
+from .rasters import Raster
 
 _MARGIN = 10  # pixels round one point or one row of points, so that there is a map to see
 
@@ -52,6 +53,18 @@ def read_lattice(
         )
     job.info(tr("The grid has {:,} columns and {:,} rows.").format(spec.columns, spec.rows))
     return Lattice.north_up(spec, frame)
+
+
+def own_lattice(job: Job, raster: Raster, frame: Frame) -> Lattice | None:
+    """Return a raster's pixels for the output, unless others are set or the data's CRS differs."""
+    ours, theirs = frame.crs, raster.lattice.frame.crs
+    if (
+        job.given(EXTENT)
+        or job.given(PIXEL_SIZE)
+        or (ours.isValid() and theirs.isValid() and ours != theirs)
+    ):
+        return None
+    return raster.lattice if theirs.isValid() else raster.lattice.labelled(ours)
 
 
 def read_extent(job: Job, frame: Frame) -> tuple[float, float, float, float] | None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
 from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.contours import contour_paths
@@ -27,6 +28,7 @@ from ..parameters import HORIZON, HORIZON_FIELD, INPUT, NULL_VALUE, X_FIELD, Y_F
 from ..sense import settle_sense
 from ..text import tr
 from .lattice import read_extent
+from .rasters import reprojected
 from .sources import Source, open_source
 
 
@@ -86,35 +88,74 @@ def read_points(
     job: Job,
     progress: Progress | None = None,
     *,
+    name: str = INPUT,
     z_field: str | None = None,
     required: Sequence[str] = (),
+    every_horizon: bool = False,
 ) -> Points:
     """Read INPUT by Z_FIELD and `parameters.table_options`, and log each guess and skipped row.
 
     `z_field` names the values' field in place of Z_FIELD. Rows are also skipped that have no
     number in a `required` field. To see the fields first: ``open_source(job).table.names``.
+    Another parameter's `name` reads its points into the frame of the data that were read before.
+    With `every_horizon`, a tops table is read whole.
     """
-    source, wanted = open_source(job, INPUT, progress), wanted_of(job)
+    source, wanted = _with_rows(job, name, progress), wanted_of(job)
     table = source.table
-    if not len(table):
-        raise FaultGridError(
-            tr("INPUT is empty: it has no rows. Check the layer, its filter and its selection.")
-        )
+    if every_horizon:
+        wanted = replace(wanted, horizon_field=None)
     rows, field = steps.chosen_rows(table, replace(wanted, z_field=z_field or wanted.z_field), job)
     if source.geometries is None or wanted.x_field or wanted.y_field:
         points, used, in_degrees = _from_columns(job, source, rows, field, wanted)
     else:
         points, used = _from_geometries(job, source, source.geometries, rows, field)
         in_degrees = False
-    for name in required:
-        values = steps.read_values(table, table.find(name), points.rows, wanted.null, job)
+    for other in required:
+        values = steps.read_values(table, table.find(other), points.rows, wanted.null, job)
         points = points.only(np.isfinite(values[points.rows]))
     if not len(points.z) and not points.contours:
         raise FaultGridError(
-            tr("No row of INPUT has both a place and a number. Check its geometry and its fields.")
+            tr(
+                "No row of {} has both a place and a number. Check its geometry and its fields."
+            ).format(name)
         )
-    points = _in_plane(job, source, points, in_degrees)
-    return _as_one_surface(job, points, used) if job.takes(HORIZON_FIELD) else points
+    if name == INPUT:
+        points = _in_plane(job, source, points, in_degrees)
+    else:
+        points = _in_frame(job, name, points, in_degrees)
+    is_one = job.takes(HORIZON_FIELD) and not every_horizon
+    return _as_one_surface(job, points, used) if is_one else points
+
+
+def read_places(job: Job) -> Points:
+    """Read only where INPUT's rows are, for a table with several columns of values."""
+    source, wanted = _with_rows(job, INPUT, None), wanted_of(job)
+    table, found, in_degrees = source.table, source.geometries, False
+    every = steps.chosen_rows(table, wanted, job)[0]
+    if found is None or wanted.x_field or wanted.y_field:
+        places = steps.read_places(table, every, wanted, job)
+        job.info(tr('X is field "{}" and Y is "{}".').format(*places.fields))
+        xy, rows, in_degrees = places.xy, places.rows, places.in_degrees
+    else:
+        xy, rows = found.points[:, :2], found.point_rows
+        cause = tr("There is no point in {:,} of {:,} rows (first: row {}).")
+        _report(job, table, every, ~np.isin(every, rows), cause)
+    if not len(rows):
+        raise FaultGridError(tr("INPUT holds no points. Give one point a well."))
+    none = np.zeros(len(rows))
+    points = Points(xy, none, Frame(source.crs), table, rows, none + np.nan)
+    return _in_plane(job, source, points, in_degrees)
+
+
+def _with_rows(job: Job, name: str, progress: Progress | None) -> Source:
+    source = open_source(job, name, progress)
+    if not len(source.table):
+        raise FaultGridError(
+            tr(
+                "{} is empty: it has no rows. Check the layer, its filter and its selection."
+            ).format(name)
+        )
+    return source
 
 
 def _from_columns(
@@ -240,14 +281,37 @@ def _in_plane(job: Job, source: Source, points: Points, in_degrees: bool) -> Poi
     return points.only(~np.isin(np.arange(len(points.z)), far))
 
 
+def _in_frame(job: Job, name: str, points: Points, in_degrees: bool) -> Points:
+    """Move further points into the plane of the data. Those with no CRS share the data's."""
+    frame, crs = job.frame, points.frame.crs
+    assert frame is not None
+    if points.contours:
+        raise FaultGridError(tr("{} holds lines or polygons. Give one point a pick.").format(name))
+    if not crs.isValid():
+        named = QgsCoordinateReferenceSystem("EPSG:4326")
+        is_lost = in_degrees and not frame.crs.isGeographic()
+        crs = chosen_crs(job, could_be_degrees(bounds_of(points.xy))) or (named if is_lost else crs)
+    xy = points.xy
+    if crs.isValid() and frame.crs.isValid() and crs != frame.crs:
+        xy = reprojected(xy, crs, frame.crs, name)
+        line = tr("{} is in {}, and was reprojected.")
+        job.info(line.format(name, crs.userFriendlyIdentifier()))
+    xy = frame.to_plane(np.c_[xy[:, 0] + frame.turns_for(xy[:, 0]), xy[:, 1]])
+    return replace(points, xy=xy, frame=frame)
+
+
+def sense_of(table: Tabular, name: str, values: np.ndarray) -> tuple[bool | None, str]:
+    """Return whether a field's values are depths, or None, and what says so."""
+    if table.depths is None or name.upper() != "Z":
+        return columns.are_depths(name, values), tr('the name and sign of "{}"').format(name or "Z")
+    return table.depths, tr("the file's header")
+
+
 def _as_one_surface(job: Job, points: Points, used: list[str]) -> Points:
     """Settle which way is down, and warn if the data are several horizons."""
-    table, name = points.table, used[-1] if used else ""
-    if table.depths is None or name.upper() != "Z":
-        found = columns.are_depths(name, points.scattered()[1])
-        settle_sense(job, found, tr('the name and sign of "{}"').format(name or "Z"))
-    else:
-        settle_sense(job, table.depths, tr("the file's header"))
+    table = points.table
+    found, source = sense_of(table, used[-1] if used else "", points.scattered()[1])
+    settle_sense(job, job.depths if found is None else found, source)
     # A line is known by its first vertex.
     firsts = np.reshape([contour_paths([line])[0][0][0] for line in points.contours], (-1, 3))
     rows = np.r_[points.rows, np.array(points.contour_rows, int)]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,7 +15,8 @@ from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core import sizing
 from ....faultgrid_plugin.core.errors import FaultGridError
-from ....faultgrid_plugin.core.faults.sides import SidedSurface
+from ....faultgrid_plugin.core.faults.network import FaultNetwork
+from ....faultgrid_plugin.core.faults.reader import GridReader
 from ....faultgrid_plugin.core.geometry.shapes import remapped
 from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.core.raster import Grid, GridSpec, coarse_spec, node_positions
@@ -38,7 +40,6 @@ _FIT_IN_FLOAT32 = ("Byte", "Int8", "Int16", "UInt16", "Float32")
 _STRIP = 250_000  # pixels at a time, which bounds the scratch memory
 _ROUNDING = 1e-6  # of a pixel; nearer than this, two lattices coincide
 _PROBES = 300  # places along a side, at which a raster is tried for overlap
-_BESIDE = 4  # pixels round a window, from which the slopes beside a fault are read
 _TOLD: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()  # so that 100 bands log one line
 
 
@@ -288,10 +289,28 @@ class Resampled:
         corners = np.array([(0, 0), (columns, 0), (0, rows)])
         moved = self._cells(lattice.spec.to_map(corners)) - corners
         self.is_same = raster.shape == self.shape and bool((abs(moved) < _ROUNDING).all())
-        self._faults = [
-            remapped(shape, lambda path: self._in_source(path[:, :2]))
-            for shape in (() if self.is_same else faults)
+        self._faults = faults
+
+    def with_faults(self, faults: Sequence[BaseGeometry]) -> Resampled:
+        """Return the same view, with other faults."""
+        return Resampled(self._raster, self._lattice, faults)
+
+    def at(self, xy: np.ndarray) -> np.ndarray:
+        """Return the values at any (n, 2) places in the lattice's plane, by `GridReader`."""
+        return self._reader(self._in_source(xy))
+
+    def grid(self) -> Grid:
+        """Return all the values."""
+        return Grid(self[:, :], self._lattice.spec)
+
+    @cached_property
+    def _reader(self) -> GridReader:
+        spec = self._raster.lattice.spec
+        moved = [
+            remapped(shape, lambda path: self._in_source(path[:, :2])) for shape in self._faults
         ]
+        network = FaultNetwork.read(moved).joined(spec, None)
+        return GridReader(Grid(cast(np.ndarray, self._raster), spec), network)
 
     @property
     def overlaps(self) -> bool:
@@ -312,25 +331,27 @@ class Resampled:
         if self.is_same:
             return self._raster[window]
         x, y = self._lattice.spec.x[window[1]], self._lattice.spec.y[window[0]]
-        values = np.empty((len(y), len(x)))
+        values, read = np.empty((len(y), len(x))), self.at if self._faults else self._level_at
         # A finer source is read in thinner strips.
         ratio = max(1.0, self._raster.lattice.spec.size / self._lattice.spec.size)
         step = max(1, int(_STRIP / ratio / max(len(x), 1)))
         for row in range(0, len(y), step):
             xy = np.stack(np.meshgrid(x, y[row : row + step]), axis=-1)
-            values[row : row + step] = self._at(xy.reshape(-1, 2)).reshape(xy.shape[:2])
+            values[row : row + step] = read(xy.reshape(-1, 2)).reshape(xy.shape[:2])
         return values
 
     def _in_source(self, xy: np.ndarray) -> np.ndarray:
         """Map (n, 2) places from the lattice's plane to the raster's."""
         frame = self._raster.lattice.frame
-        xy = self._reprojected(self._lattice.frame.to_map(xy))
+        xy = self._lattice.frame.to_map(xy)
+        if self.is_reprojected:
+            xy = reprojected(xy, self._lattice.frame.crs, frame.crs, self._raster.name)
         return frame.to_plane(np.c_[xy[:, 0] + frame.turns_for(xy[:, 0]), xy[:, 1]])
 
     def _cells(self, xy: np.ndarray) -> np.ndarray:
         return self._raster.lattice.spec.to_cells(self._in_source(xy))
 
-    def _at(self, xy: np.ndarray) -> np.ndarray:
+    def _level_at(self, xy: np.ndarray) -> np.ndarray:
         cells, size = self._cells(xy), np.array(self._raster.shape[::-1])
         inside = ((cells >= -0.5 - _ROUNDING) & (cells <= size - 0.5 + _ROUNDING)).all(axis=1)
         result = np.full(len(xy), np.nan)
@@ -338,10 +359,8 @@ class Resampled:
             return result
         cells = np.clip(cells[inside], 0, size - 1)
         cells = np.where(abs(cells - cells.round()) < _ROUNDING, cells.round(), cells)
-        margin = _BESIDE if self._faults else 0
-        left, top = np.maximum(cells.min(axis=0).astype(int) - margin, 0)
-        right, bottom = np.ceil(cells.max(axis=0)).astype(int) + margin
-        values = self._raster[top : bottom + 1, left : right + 1]
+        (left, top), (right, bottom) = cells.min(axis=0).astype(int), np.ceil(cells.max(axis=0))
+        values = self._raster[top : int(bottom) + 1, left : int(right) + 1]
         column, row = (cells - (left, top)).T
         nearest = values[np.rint(row).astype(int), np.rint(column).astype(int)]
         # As offsets from the nearest pixel: exact on it, and level towards NoData.
@@ -354,29 +373,25 @@ class Resampled:
                 corner = values[rows.astype(int), columns.astype(int)]
                 change += row_share * share * np.nan_to_num(corner - nearest)
         result[inside] = nearest + change
-        if self._faults:
-            whole = self._raster.lattice.spec
-            grid = Grid(values, whole.window(top, left, *values.shape))
-            sided = SidedSurface.of(grid, self._faults, None).sample(whole.to_map(cells))
-            # A fault polygon's ramp has no sides, and stays as it is.
-            result[inside] = np.where(np.isnan(sided + nearest), result[inside], sided)
         return result
 
-    def _reprojected(self, xy: np.ndarray) -> np.ndarray:
-        if not self.is_reprojected:
-            return xy
-        ours, theirs = self._lattice.frame.crs, self._raster.lattice.frame.crs
-        systems = [osr.SpatialReference(wkt_of(crs)) for crs in (ours, theirs)]
-        for system in systems:
-            system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-        with gdal_failures(self._unmatched) as check:
-            transform = osr.CoordinateTransformation(*systems)
-            check()
-            return np.array(transform.TransformPoints(xy.tolist()))[:, :2]
 
-    def _unmatched(self, cause: str) -> FaultGridError:
-        return FaultGridError(
-            tr("{} cannot be transformed to the output's CRS: {}. Check the CRS of both.").format(
-                self._raster.name, cause
-            )
-        )
+def reprojected(
+    xy: np.ndarray,
+    ours: QgsCoordinateReferenceSystem,
+    theirs: QgsCoordinateReferenceSystem,
+    name: str,
+) -> np.ndarray:
+    """Transform (n, 2) map coordinates. `name` is the input that an error blames."""
+
+    def unmatched(cause: str) -> FaultGridError:
+        text = tr("{} cannot be transformed to the output's CRS: {}. Check the CRS of both.")
+        return FaultGridError(text.format(name, cause))
+
+    systems = [osr.SpatialReference(wkt_of(crs)) for crs in (ours, theirs)]
+    for system in systems:
+        system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    with gdal_failures(unmatched) as check:
+        transform = osr.CoordinateTransformation(*systems)
+        check()
+        return np.reshape(transform.TransformPoints(xy.tolist()), (-1, 3))[:, :2]

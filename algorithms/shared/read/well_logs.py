@@ -132,7 +132,7 @@ def _fields(job: Job, source: Source) -> tuple[str, str | None, str]:
         for name in map(job.text, (WELL_FIELD, DEPTH_FIELD, VALUE_FIELD, X_FIELD, Y_FIELD))
     )
     free = [name for name in table.names if name not in (well, depth, value, x, y)]
-    well = well or _by_name(free, _WELL_NAMES)
+    well = well or well_field(free)
     if well is None:
         raise _unclear(WELL_FIELD, tr("names the wells"), table.names)
     has_z = source.geometries is not None and np.nan_to_num(source.geometries.points[:, 2]).any()
@@ -151,6 +151,11 @@ def _fields(job: Job, source: Source) -> tuple[str, str | None, str]:
             tr("The well, the depth and the value need a field each. Choose three different ones.")
         )
     return well, depth, value
+
+
+def well_field(names: Sequence[str]) -> str | None:
+    """Return the one field that names the wells, if that is clear."""
+    return _by_name(names, _WELL_NAMES)
 
 
 def _by_name(names: Sequence[str], spellings: Sequence[str]) -> str | None:

@@ -22,6 +22,7 @@ from ..parameters import CREASES, FAULT_BUFFER, FAULTS, NULL_VALUE, TOLERANCE
 from ..read.lattice import read_lattice
 from ..read.limits import GivenLimits, read_limits
 from ..read.points import Points, read_points
+from ..read.rasters import Resampled, aligned, open_raster
 from ..read.shapes import read_polygons, read_shapes
 from ..text import tr
 from ..write.rasters import Encoding
@@ -44,6 +45,7 @@ SNAP_DISTANCE = "SNAP_DISTANCE"
 THROW_FIELD = "THROW_FIELD"
 BOUNDARY = "BOUNDARY"
 MAX_DISTANCE = "MAX_DISTANCE"
+TREND = "TREND"
 BLANK_FAULTS = "BLANK_FAULTS"
 BLANK_EMPTY_BLOCKS = "BLANK_EMPTY_BLOCKS"
 
@@ -62,6 +64,17 @@ def grid_parameters() -> list[Any]:
         *model_options(),
         *declare.limits(),
         *_blanking_options(),
+        declare.raster(
+            TREND,
+            tr("Trend"),
+            tr(
+                "A raster for the surface to follow, in any units: seismic time, a shallower "
+                "horizon, or the ground over a water table. The data say how closely. Where it has "
+                "no data, the result has none."
+            ),
+            optional=True,
+            advanced=True,
+        ),
     ]
 
 
@@ -157,18 +170,23 @@ def _surface_options() -> list[Any]:
     ]
 
 
+def boundary() -> Any:
+    """Declare BOUNDARY."""
+    return declare.layer(
+        BOUNDARY,
+        tr("Boundary"),
+        tr(
+            "Polygons outside which the result is NoData; or inside, for a BLN line whose flag "
+            "is 1. Nothing crosses their edges."
+        ),
+        [declare.POLYGONS],
+        advanced=True,
+    )
+
+
 def _blanking_options() -> list[Any]:
     return [
-        declare.layer(
-            BOUNDARY,
-            tr("Boundary"),
-            tr(
-                "Polygons outside which the result is NoData; or inside, for a BLN line whose flag "
-                "is 1. Nothing crosses their edges."
-            ),
-            [declare.POLYGONS],
-            advanced=True,
-        ),
+        boundary(),
         declare.distance(
             MAX_DISTANCE,
             tr("Blank beyond this distance from data"),
@@ -203,6 +221,7 @@ class GridInputs:
     throws: list[float] | None
     limits: GivenLimits
     settings: dict[str, Any]
+    trend: Resampled | None = None
 
     @property
     def encoding(self) -> Encoding:
@@ -224,6 +243,7 @@ class GridInputs:
             "throws": self.throws,
             "contours": self.points.contours,
             **(self.limits.by_window() if by_window else self.limits.whole()),
+            "trend": self.trend and self.trend.with_faults(self.faults).at,
             **self.settings,
         }
 
@@ -232,8 +252,8 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
     """Read the parameters of `grid_parameters`; `points`, if given, stand in for INPUT."""
     points = points or read_points(job, progress)
     frame = points.frame
-    boundary = read_polygons(job, BOUNDARY, frame)
-    lattice = read_lattice(job, frame, points.scattered()[0], boundary=boundary)
+    outline = read_polygons(job, BOUNDARY, frame)
+    lattice = read_lattice(job, frame, points.scattered()[0], boundary=outline)
     faults, throw_field = read_shapes(job, FAULTS, frame), job.text(THROW_FIELD)
     if throw_field and not job.given(FAULTS):
         raise FaultGridError(tr("THROW_FIELD is set but FAULTS is not. Give the faults too."))
@@ -251,7 +271,7 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         )
     settings = {
         "creases": read_shapes(job, CREASES, frame).shapes,
-        "boundary": boundary,
+        "boundary": outline,
         "r1": job.number(R1),
         "r2": job.number(R2),
         "tolerance": job.number(TOLERANCE),
@@ -265,7 +285,9 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         "blank_empty_blocks": job.flag(BLANK_EMPTY_BLOCKS),
         **read_model_options(job, points),
     }
-    return GridInputs(points, lattice, faults.shapes, throws, read_limits(job, lattice), settings)
+    trend = aligned(job, open_raster(job, TREND), lattice) if job.given(TREND) else None
+    limits = read_limits(job, lattice)
+    return GridInputs(points, lattice, faults.shapes, throws, limits, settings, trend)
 
 
 def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str, Any]:

@@ -41,15 +41,7 @@ _SAMPLED = 20_000  # pixels of each tile, from which the limit of support is fou
 def model_options() -> list[Any]:
     """Declare AUTO_SMOOTHING, ERROR_FIELD, AZIMUTH, RATIO and DROP_BLUNDERS."""
     return [
-        declare.flag(
-            AUTO_SMOOTHING,
-            tr("Fit the noise"),
-            tr(
-                "Finds how noisy the data are, and smooths that much. Clean data stay honoured. A "
-                "smoothing above 0 is used in its place."
-            ),
-            optional=True,
-        ),
+        auto_smoothing(tr("A smoothing above 0 is used in its place.")),
         declare.field(
             ERROR_FIELD,
             tr("Error field"),
@@ -78,6 +70,14 @@ def model_options() -> list[Any]:
         ),
         drop_blunders(),
     ]
+
+
+def auto_smoothing(more: str = "") -> Any:
+    """Declare AUTO_SMOOTHING, with `more` help."""
+    text = tr("Finds how noisy the data are, and smooths that much. Clean data stay honoured.")
+    return declare.flag(
+        AUTO_SMOOTHING, tr("Fit the noise"), f"{text} {more}".strip(), optional=True
+    )
 
 
 def drop_blunders() -> Any:
@@ -138,6 +138,8 @@ def read_model_options(job: Job, points: Points) -> dict[str, Any]:
 def report_model(job: Job, points: Points, grid: Grid) -> dict[str, Any]:
     """Log what was fitted, and return NOISE and BLUNDERS."""
     job.info(tr("Noise: the data are good to about ±{:.2g}.").format(grid.noise))
+    if grid.regression:
+        job.info(tr("The surface follows {:.6g} + {:.6g} × the trend.").format(*grid.regression))
     if grid.anisotropy[1] > 1:
         text = tr("Grain: structures run at {:.0f}° from north, {:.1f} times as long as wide.")
         job.info(text.format(*grid.anisotropy))

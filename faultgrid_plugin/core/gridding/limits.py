@@ -24,13 +24,14 @@ from ..faults.network import REACH
 from ..geometry.polylines import gap_to_box, norm
 from ..progress import Progress
 from ..raster import GridSpec, Raster, read_nodes
+from .drift import Drift
 
 # The margin's least and greatest width, as shares of the data's range.
 _MARGINS = 0.02, 0.25
 _TRUST = 0.05  # of the range, for each time that planes explain as much spread as they leave
 _THROWS = 4  # room beside a known throw: it then holds where the dip, too, has left the range
 Limit = Union[ArrayLike, Raster, None]
-_OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
+OVERRUN = 0.25  # of the range; a crest a tenth of the range above the data loses 5% of that
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
@@ -77,7 +78,7 @@ class Levelling:
     @classmethod
     def for_data(cls, low: float, high: float, fit: float, zones: list[Zone]) -> Levelling:
         """The better that planes `fit` the data, the further their dip is trusted."""
-        return cls(low, high, (high - low) * max(_OVERRUN, _TRUST * fit), zones)
+        return cls(low, high, (high - low) * max(OVERRUN, _TRUST * fit), zones)
 
     def apply(self, values: np.ndarray, spec: GridSpec) -> None:
         """Level off a grid, in place."""
@@ -203,11 +204,15 @@ def _check_within(
 
 @dataclass(frozen=True)
 class LimitSource:
-    """The user's limits on `spec`: numbers, or anything that can be sliced like its array."""
+    """The user's limits on `spec`: numbers, or anything that can be sliced like its array.
+
+    With a `drift`, the solver works on what that leaves of the surface, and so of its limits.
+    """
 
     lower: Raster | None
     upper: Raster | None
     spec: GridSpec
+    drift: Drift | None = None
 
     @classmethod
     def of(cls, lower: Limit, upper: Limit, spec: GridSpec) -> LimitSource:
@@ -215,6 +220,14 @@ class LimitSource:
         return cls(_as_limit(lower, spec, "lower"), _as_limit(upper, spec, "upper"), spec)
 
     def on(self, other: GridSpec) -> Bounds | None:
+        """Return them for the solver, at another grid's nodes."""
+        bounds = self.given_on(other)
+        if bounds is None or self.drift is None:
+            return bounds
+        drift = self.drift.on(other)
+        return _limit_arrays(bounds[0] - drift, bounds[1] - drift, other)
+
+    def given_on(self, other: GridSpec) -> Bounds | None:
         """Return them at another grid's nodes; beyond `spec`, at the nearest of its own."""
         if self.lower is None and self.upper is None:
             return None
@@ -227,7 +240,7 @@ class LimitSource:
 
     def check(self, xy: np.ndarray, z: np.ndarray, window: GridSpec) -> None:
         """Refuse points beyond the limits on a window of `spec`."""
-        if bounds := self.on(window):
+        if bounds := self.given_on(window):
             _check_within(*bounds, window, window.to_cells(xy), z)
 
     def check_raster(self, values: np.ndarray, known: np.ndarray, window: GridSpec) -> None:

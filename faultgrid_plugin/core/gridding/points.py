@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..model.uncertainty import Uncertainty
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for
 from ..sizing import check_size, one_piece_limit
+from .drift import Followed, follow
 from .examine import examine
+from .following import Following
 from .limits import Limit, LimitSource
 from .results import account_for, grid_of
 from .surface import Surface, solve_window
@@ -50,6 +53,7 @@ def grid_points(
     anisotropy: tuple[float, float] | None = None,
     drop_blunders: bool = False,
     uncertainty: bool = False,
+    trend: Followed = None,
     progress: Callback = None,
 ) -> Grid:
     """Grid n values `z` at (n, 2) positions `xy` into a surface that is smooth between faults.
@@ -86,6 +90,9 @@ def grid_points(
             fits it if the tension is automatic, and is otherwise (0, 1).
         drop_blunders: Leave out the points in `Grid.blunders`.
         uncertainty: Fill in `Grid.uncertainty`.
+        trend: A `Grid` to follow, on any pixels and in any units, such as seismic time or the
+            ground: the surface is a + b × trend + a gridded remainder, and NaN where the trend is.
+            A function from (n, 2) positions to n values will also do.
         progress: Called with the share done; it may raise to cancel.
     """
     arguments, report = locals(), Progress(progress)
@@ -103,22 +110,23 @@ class Run(NamedTuple):
     survey: Survey
     home: np.ndarray
     uncertainty: Uncertainty | None
+    following: Following
 
     def grid(self, progress: Progress) -> Grid:
         """Return the grid. This uses up the surface's values."""
-        return grid_of(*self, progress)
+        return self.following.restore(grid_of(*self[:-1], progress))
 
 
 def solve_points(arguments: Mapping[str, Any], spec: GridSpec, progress: Progress) -> Run:
     """Solve in one piece, given the arguments of `grid_points`."""
     check_size(spec, one_piece_limit())
     survey, settings, limits = prepare(arguments, spec, progress.part(0, 0.03))
-    limits.check(survey.xy, survey.z, spec)
+    limits.check(survey.xy, survey.given, spec)
     area = area_for(survey.xy, spec)
     surface, home = solve_window(survey, spec, area, settings, limits, progress.part(0.03, 1))
     survey, home = account_for(survey, home)
     uncertainty = survey.uncertainty(spec, progress) if settings.uncertainty else None
-    return Run(surface, spec, settings, survey, home, uncertainty)
+    return Run(surface, spec, settings, survey, home, uncertainty, Following(survey, limits))
 
 
 def prepare(
@@ -129,4 +137,6 @@ def prepare(
     limits = LimitSource.of(arguments["lower"], arguments["upper"], spec)
     progress(0)
     survey = make_survey(record_of(Ground, arguments), spec, progress)
-    return examine(survey, settings, Frame(spec).unit, progress), settings, limits
+    survey, drift = follow(survey, arguments["trend"])
+    survey = examine(survey, settings, Frame(spec).unit, progress)
+    return survey, settings, replace(limits, drift=drift)

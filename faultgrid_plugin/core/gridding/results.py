@@ -71,7 +71,7 @@ def grid_of(
             *survey.warnings,
             *warnings,
             *convergence_warning(surface),
-            *_sign_warning(surface, values),
+            *(_sign_warning(surface, values) if survey.measured is None else ()),
         ),
         noise=survey.fit.noise if survey.fit else 0.0,
         anisotropy=anisotropy_of(survey.model.grain),

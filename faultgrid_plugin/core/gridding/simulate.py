@@ -78,6 +78,9 @@ def _draws(run: Run, count: int, seed: int, progress: Progress) -> Iterator[Grid
     doubt = run.survey.uncertainty(layout.frame.spec, progress.part(0, 0))
     most = _MOST * doubt.on(layout.frame.spec, progress.part(0, 0)) + SMALL
     slivers, sources = _sliver_sources(layout, on_plate)
+    if run.following.is_in_doubt:
+        lever = np.nan_to_num(run.following.doubt(layout.frame.spec))
+        lever.flat[data.nodes[np.isinf(data.stiffness)]] = 0
     for number in range(count):
         rng, step = (
             np.random.default_rng([seed, number]),
@@ -97,6 +100,8 @@ def _draws(run: Run, count: int, seed: int, progress: Progress) -> Iterator[Grid
         # Nothing is known of a block with no data but the range of the rest.
         shifts = mean.empty * rng.normal(0, doubt.unknown, layout.count + 1)
         values = mean.values + most * np.tanh(np.nan_to_num(change) / most) + shifts[layout.block]
+        if run.following.is_in_doubt:
+            values += rng.standard_normal() * lever
         draw = replace(mean, values=values, levelling=None, converged=mean.converged and converged)
         yield run._replace(surface=draw).grid(step.part(0.9, 1))
     progress(1)

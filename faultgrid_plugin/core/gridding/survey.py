@@ -128,6 +128,7 @@ class Survey:
     `halo` holds (x, y, z) rows beyond the grid, which fix no node but shape the local splines.
     `rows` are the points' rows in the user's data, or -1 on a contour. `errors` are their standard
     errors, if any were given; NaN is unknown. `fit` and `blunders` are what `examine` found.
+    Where `z` is what a drift leaves, `measured` has the values that were given.
     """
 
     xy: np.ndarray
@@ -140,6 +141,12 @@ class Survey:
     errors: np.ndarray | None = None
     fit: Fit | None = None
     blunders: tuple[int, ...] = ()
+    measured: np.ndarray | None = None
+
+    @property
+    def given(self) -> np.ndarray:
+        """The values as the user knows them."""
+        return self.z if self.measured is None else self.measured
 
     @property
     def model(self) -> Model:
@@ -153,8 +160,10 @@ class Survey:
 
     def only(self, kept: np.ndarray) -> Survey:
         """Return the marked points."""
-        rows, errors = (None if each is None else each[kept] for each in (self.rows, self.errors))
-        return replace(self, xy=self.xy[kept], z=self.z[kept], rows=rows, errors=errors)
+        columns = {name: getattr(self, name) for name in ("xy", "z", "rows", "errors", "measured")}
+        return replace(
+            self, **{name: all_[kept] for name, all_ in columns.items() if all_ is not None}
+        )
 
     def within(self, window: GridSpec, chosen: np.ndarray) -> Survey:
         """Return what a window needs: its `chosen` points, a halo, and the faults among them."""

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..contours import Contours
 from ..geometry.shapes import Shapes
+from ..gridding.drift import Followed
+from ..gridding.following import Following
 from ..gridding.limits import Limit, LimitSource
 from ..gridding.points import prepare
 from ..gridding.results import account_for, blank_far, convergence_warning, empty_blocks, grid_of
@@ -63,6 +65,7 @@ def grid_tiles(
     anisotropy: tuple[float, float] | None = None,
     drop_blunders: bool = False,
     uncertainty: bool = False,
+    trend: Followed = None,
     progress: Callback = None,
 ) -> Iterator[Grid]:
     """Yield the surface of `grid_points` as tiles, row by row from the north-west.
@@ -107,7 +110,7 @@ def _tiles(
     def task(tile: GridSpec) -> _Task:
         window = plan.window(tile, area)
         own = survey.within(window, points_on(survey.xy, window))
-        limits.check(own.xy, own.z, with_margin(window, 0, spec))
+        limits.check(own.xy, own.given, with_margin(window, 0, spec))
         nearby = own.xy[:0]
         if settings.max_distance is not None:
             nearby = account.xy[
@@ -118,7 +121,8 @@ def _tiles(
         )
         return _Task(tile, own, problem, nearby, spread)
 
-    for grid in plan.run(task, _refine, progress.part(share, 1)):
+    following = Following(account, limits)
+    for grid in map(following.restore, plan.run(task, _refine, progress.part(share, 1))):
         yield replace(
             grid,
             converged=converged and grid.converged,

@@ -148,6 +148,18 @@ def names_horizons(name: str, is_numeric: bool = False) -> bool:
     return "".join(words).removesuffix("name") in spellings.split()
 
 
+def names_bottom(name: str) -> bool:
+    """Tell whether a name is that of a well's total depth, and not of one along the hole."""
+    words = _words(name)
+    is_total = "td" in words or "".join(words).startswith(("totaldepth", "totaltvd"))
+    return is_total and not re.search(r"\bmd\b|_md|md_|measured", folded(name))
+
+
+def names_base(name: str) -> bool:
+    """Tell whether a horizon's name says that it is the base of something."""
+    return _has(name, "base bottom btm basement")
+
+
 def holds_words(name: str, words: str) -> bool:
     """Tell whether a name has these words in it, as "Top_Brent (m)" has "brent"."""
     name, words = (" ".join(re.findall(r"[^\W_]+", folded(text))) for text in (name, words))
