@@ -30,6 +30,8 @@ _HOMES = {
     "find_closures": "core.field.closures",
     "cut_section": "core.field.section",
     "draw_section": "core.field.picture",
+    "grid_stack": "core.field.stack",
+    "tie_grid": "core.field.tie",
     "read_points": "formats.tables.points",
     "read_faults": "formats.lines.files",
     "read_grid": "formats.grids.files",
@@ -47,6 +49,8 @@ _HOMES |= {
     **dict.fromkeys(("RockVolume", "BlockVolume"), "core.field.volume"),
     "Closure": "core.field.closures",
     "Section": "core.field.section",
+    "Stack": "core.field.stack",
+    "TiedGrid": "core.field.tie",
     "Faults": "formats.lines.files",
 }
 

@@ -13,7 +13,7 @@ from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps.gridding import SNAP_DISTANCE
-from .shared.steps.maps import read_fault_layers, read_surface, surface, surface_options
+from .shared.steps.maps import read_faults, read_surface, surface, surface_options
 from .shared.text import tr
 from .shared.write.vectors import write_shapes
 
@@ -69,7 +69,7 @@ class ContourAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> dict[str, Any]:
         grid, frame = read_surface(job)
-        faults = [shape for layer in read_fault_layers(job, frame) for shape in layer.shapes]
+        faults = read_faults(job, frame)
         interval = job.number(INTERVAL)
         if interval is None:
             interval = automatic_interval(grid.values)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .closures import ClosuresAlgorithm
 from .contour import ContourAlgorithm
 from .detect import DetectAlgorithm
 from .detectandgrid import DetectAndGridAlgorithm
@@ -15,15 +16,20 @@ from .importfaults import ImportFaultsAlgorithm
 from .importgrid import ImportGridAlgorithm
 from .importpoints import ImportPointsAlgorithm
 from .nextsamples import NextSamplesAlgorithm
+from .section import SectionAlgorithm
 from .shared.base import ICON
 from .shared.write.rasters import MORE_EXTENSIONS
 from .shepard import ShepardAlgorithm
 from .simulate import SimulateAlgorithm
+from .stack import StackAlgorithm
 from .throw import ThrowAlgorithm
+from .tie import TieAlgorithm
 from .validate import ValidateAlgorithm
+from .volume import VolumeAlgorithm
 from .wells import WellsAlgorithm
 
 ALGORITHMS = (
+    ClosuresAlgorithm,
     ContourAlgorithm,
     DetectAlgorithm,
     DetectAndGridAlgorithm,
@@ -34,10 +40,14 @@ ALGORITHMS = (
     ImportGridAlgorithm,
     ImportPointsAlgorithm,
     NextSamplesAlgorithm,
+    SectionAlgorithm,
     ShepardAlgorithm,
     SimulateAlgorithm,
+    StackAlgorithm,
     ThrowAlgorithm,
+    TieAlgorithm,
     ValidateAlgorithm,
+    VolumeAlgorithm,
     WellsAlgorithm,
 )
 

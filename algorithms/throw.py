@@ -13,7 +13,7 @@ from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps.gridding import SNAP_DISTANCE
 from .shared.steps.maps import (
-    naming_field,
+    names_of,
     read_fault_layers,
     read_surface,
     surface,
@@ -69,10 +69,9 @@ class ThrowAlgorithm(Algorithm):
         names: list[str | None] = []
         before = 0  # the second layer's rows count on from the first's
         for layer in read_fault_layers(job, frame):
-            field = naming_field(layer.table)
             shapes += layer.shapes
             rows += (before + layer.rows + 1).tolist()
-            names += layer.text(field) if field else [None] * len(layer.shapes)
+            names += names_of(layer)
             before += len(layer.table or ())
         pieces = measure_throw(
             grid,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Callable, ClassVar
 
 import numpy as np
-from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterFileDestination
+from qgis.core import QgsProcessingOutputNumber
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.maps.validate import Validation, cross_validate
@@ -25,13 +25,12 @@ from .shared.steps.trust import (
     trust_outputs,
 )
 from .shared.text import tr
-from .shared.write.staging import cannot_write
+from .shared.write.pages import REPORT, report_output, write_page
 from .shared.write.vectors import write_points
 
 COVERAGE = "COVERAGE"
 FOLDS = "FOLDS"
 NAME_FIELD = "NAME_FIELD"
-REPORT = "REPORT"
 RMSE = "RMSE"
 RMSE_WITHOUT_FAULTS = "RMSE_WITHOUT_FAULTS"
 SUSPECTS = "SUSPECTS"
@@ -57,9 +56,6 @@ class ValidateAlgorithm(Algorithm):
         )
 
     def declare(self) -> list[Any]:
-        report = QgsProcessingParameterFileDestination(
-            REPORT, tr("Report"), "HTML (*.html)", optional=True, createByDefault=True
-        )
         return [
             *grid_parameters(),
             more_faults(),
@@ -91,7 +87,7 @@ class ValidateAlgorithm(Algorithm):
                 optional=True,
                 offered=True,
             ),
-            declare.described(report, tr("One HTML file that needs nothing else to be read.")),
+            report_output(),
             QgsProcessingOutputNumber(RMSE, tr("RMS error at held-out data")),
             QgsProcessingOutputNumber(RMSE_WITHOUT_FAULTS, tr("The same, ignoring the faults")),
             QgsProcessingOutputNumber(SUSPECTS, tr("The number of suspect points or lines")),
@@ -158,8 +154,7 @@ def _namer(job: Job, points: Points) -> Callable[[int], str]:
 def _write_report(
     job: Job, inputs: GridInputs, result: Validation, name_of: Callable[[int], str]
 ) -> str | None:
-    path = job.destination(REPORT)
-    if not path:
+    if not job.destination(REPORT):
         return None
     field, frame = inputs.points.field or "Z", inputs.lattice.frame
     facts = {"Values": field, "Faults": f"{len(inputs.faults):,}"}
@@ -171,8 +166,4 @@ def _write_report(
     page = result.report(
         f"Cross-validation of {field}", facts=facts, name_of=name_of, to_map=frame.to_map
     )
-    try:
-        job.staged(path).write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise cannot_write(path, error.strerror) from None
-    return path
+    return write_page(job, REPORT, page)

@@ -75,6 +75,8 @@ class Algorithm(QgsProcessingAlgorithm):
             is_layer = definition.type() in ("source", "raster") and isinstance(value, str)
             if name in (LOWER, UPPER) or (is_layer and os.path.isfile(str(value))):
                 continue
+            if definition.type() == "multilayer" and value:
+                continue  # each is checked as it is opened
             if isinstance(value, str) and value in option_names(definition):
                 continue
             if not definition.checkValueIsAcceptable(value, context):

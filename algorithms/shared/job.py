@@ -128,6 +128,16 @@ class Job:
             return None
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context))
 
+    def listed(self, name: str) -> list[Any]:
+        """Return the layers, files or names of a parameter that takes several."""
+        value = self.value(name)
+        items = value if isinstance(value, (list, tuple)) else [value]
+        return [item for item in items if not is_blank(item)]
+
+    def fields(self, name: str) -> list[str]:
+        """Return the names of several fields, which a script may join with semicolons."""
+        return [part for item in self.listed(name) for part in str(item).split(";") if part.strip()]
+
     def flag(self, name: str) -> bool:
         """Return a check box."""
         return bool(self.algorithm.parameterAsBoolean(self.parameters, name, self.context))

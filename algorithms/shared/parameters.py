@@ -94,10 +94,16 @@ def distance(
 
 
 def flag(
-    name: str, label: str, text: str, *, optional: bool = False, advanced: bool = False
+    name: str,
+    label: str,
+    text: str,
+    *,
+    default: bool = False,
+    optional: bool = False,
+    advanced: bool = False,
 ) -> Any:
-    """Declare a check box that is off by default. A new one is optional, for saved models."""
-    return described(QgsProcessingParameterBoolean(name, label, False, optional), text, advanced)
+    """Declare a check box. A new one is optional, for saved models."""
+    return described(QgsProcessingParameterBoolean(name, label, default, optional), text, advanced)
 
 
 def choice(
@@ -123,9 +129,19 @@ def option_names(definition: Any) -> list[str]:
     return list(definition.metadata().get(_NAMES) or ())
 
 
-def field(name: str, label: str, text: str, parent: str = INPUT, *, advanced: bool = False) -> Any:
+def field(
+    name: str,
+    label: str,
+    text: str,
+    parent: str = INPUT,
+    *,
+    advanced: bool = False,
+    several: bool = False,
+) -> Any:
     """Declare an optional field of any type, since a table's numbers are often text."""
-    parameter = QgsProcessingParameterField(name, label, None, parent, optional=True)
+    parameter = QgsProcessingParameterField(
+        name, label, None, parent, allowMultiple=several, optional=True
+    )
     return described(parameter, text, advanced)
 
 
@@ -158,6 +174,11 @@ def band() -> Any:
     return described(parameter, tr("The band to use, where there are several."), advanced=True)
 
 
+def any_band(name: str, label: str, text: str, parent: str) -> Any:
+    """Declare a band that may be left unset."""
+    return described(QgsProcessingParameterBand(name, label, None, parent, optional=True), text)
+
+
 def raster_output(label: str, name: str = OUTPUT) -> Any:
     """Declare a raster output."""
     return described(
@@ -171,7 +192,7 @@ def raster_output(label: str, name: str = OUTPUT) -> Any:
 def vector_output(
     name: str, label: str, text: str, kind: Any, *, optional: bool = False, offered: bool = False
 ) -> Any:
-    """Declare a layer output of POINTS or LINES.
+    """Declare a layer output of POINTS, LINES or POLYGONS.
 
     An optional one is skipped unless it is named; dialogs name it if it is `offered`.
     """

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ...faultgrid_plugin.core.errors import FaultGridError
 from .job import Job
 from .parameters import DEPTHS, SENSE
@@ -31,6 +33,17 @@ def settle_sense(job: Job, found: bool | None, source: str) -> None:
             tr("The values are depths, {}.") if job.depths else tr("The values are elevations, {}.")
         )
         job.info(told.format(tr("going by {}").format(source) if given is None else tr("as set")))
+
+
+def warn_if_sense_is_assumed(job: Job, values: np.ndarray) -> None:
+    """For results that the wrong sense would turn inside out: positive values may be depths."""
+    if job.depths is None and (values > 0).any():
+        job.warn(
+            tr(
+                "The values were taken as elevations, so the largest is the crest. If they are "
+                "depths, this result is upside down: set SENSE to depths."
+            )
+        )
 
 
 def sense_metadata(depths: bool | None) -> dict[str, str]:

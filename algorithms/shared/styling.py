@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import cycle
 from typing import Any, Callable
 
 import numpy as np
@@ -35,6 +36,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor, QFont
 
+from ...faultgrid_plugin.core.maps.svg import BLUE, COLOURS, ORANGE
 from .frame import real_crs
 from .gdal_errors import quietly
 from .text import tr
@@ -55,7 +57,6 @@ _RAMP = [
 _COLOURS = {"surface": _RAMP, "depths": _RAMP[::-1]}
 _COLOURS["uncertainty"] = ["#ffffff", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000"]
 _VEIL = (0.6, 0), (1.1, 200)  # shares of the limit of support, and the veil's alpha there
-_ORANGE, _BLUE = "#d55e00", "#0072b2"  # as in the validation report
 _SAMPLED_PIXELS = 4_000_000  # for the colour range; more would stall the window
 _TICK = 1.8  # mm
 _LEAST_TICKED = 0.02  # of the largest throw; below it, the side is as likely noise
@@ -220,6 +221,16 @@ def _labels(expression: str) -> Any:
     return labels
 
 
+def _label(layer: Any, expression: str) -> None:
+    labels, places = _labels(expression), QgsPalLayerSettings.Placement
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        labels.placement = places.Horizontal
+    elif layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        labels.placement = places.Line
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
 def _dash_if_inferred(layer: Any, symbol: Any) -> None:
     if layer.fields().lookupField("inferred") >= 0:
         dashed = "if(\"inferred\", 'dash', 'solid')"
@@ -282,26 +293,24 @@ def _points(layer: Any) -> None:
 def _sigma(layer: Any) -> None:
     _by_rules(
         layer,
-        (tr("Over σ0"), '"flagged"', _dot(_ORANGE, 2)),
+        (tr("Over σ0"), '"flagged"', _dot(ORANGE, 2)),
         (tr("Under σ0"), 'NOT "flagged"', _dot("gray", 1)),
     )
 
 
 def _blunders(layer: Any) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(_dot("red", 3)))
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels('"value"')))
-    layer.setLabelsEnabled(True)
+    _label(layer, '"value"')
 
 
 def _ranked(layer: Any) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(_dot(_ORANGE, 2.5)))
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels('"rank"')))
-    layer.setLabelsEnabled(True)
+    layer.setRenderer(QgsSingleSymbolRenderer(_dot(ORANGE, 2.5)))
+    _label(layer, '"rank"')
 
 
 def _residuals(layer: Any) -> None:
     size = f'0.8 + 3.2 * sqrt(coalesce(abs("residual"), 0) / @{_LARGEST})'
-    high, low, ring = _dot(_ORANGE, 2), _dot(_BLUE, 2), _dot("0,0,0,0", 5.5, "red")
+    high, low, ring = _dot(ORANGE, 2), _dot(BLUE, 2), _dot("0,0,0,0", 5.5, "red")
     ring.symbolLayer(0).setStrokeWidth(0.5)
     for symbol in (high, low):
         _define(symbol.symbolLayer(0), "PropertySize", size)
@@ -312,6 +321,88 @@ def _residuals(layer: Any) -> None:
         (tr("Not checked"), '"residual" IS NULL', _dot("gray", 1)),
         (tr("Suspect"), '"suspect"', ring),
     )
+
+
+def _fill(colour: str, outline: str = "solid") -> Any:
+    shade = QColor(colour)
+    shade.setAlpha(90)
+    look = {"color": shade.name(QColor.NameFormat.HexArgb), "outline_color": colour}
+    return QgsFillSymbol.createSimple({**look, "outline_width": "0.5", "outline_style": outline})
+
+
+def _spoken(field: str) -> str:
+    """Return the expression that writes a volume to three digits: 12.3 million."""
+    value = f'"{field}"'
+    step = f"clamp(0, floor(log10(max({value}, 1)) / 3), 3)"
+    short = f"{value} / 1000 ^ {step}"
+    words = ", ".join(
+        map(QgsExpression.quotedString, ("", tr(" thousand"), tr(" million"), tr(" billion")))
+    )
+    return (
+        f"round({short}, 2 - floor(log10(max({short}, 0.01)))) || array_get(array({words}), {step})"
+    )
+
+
+def _blocks(layer: Any) -> None:
+    shade = _fill(BLUE)
+    colours = ", ".join(map(QgsExpression.quotedString, COLOURS))
+    colour = f'array_get(array({colours}), ("block" - 1) % {len(COLOURS)})'
+    _define(shade.symbolLayer(0), "PropertyStrokeColor", colour)
+    _define(shade.symbolLayer(0), "PropertyFillColor", f"set_color_part({colour}, 'alpha', 70)")
+    empty = QgsFillSymbol.createSimple({"style": "no", "outline_color": "gray"})
+    _by_rules(
+        layer, (tr("Holds rock"), '"volume" > 0', shade), (tr("Empty"), '"volume" = 0', empty)
+    )
+    ranked = " || '\\n' || ".join(
+        f"'{name} ' || {_spoken(name.lower())}" for name in ("P90", "P50", "P10")
+    )
+    head = QgsExpression.quotedString(tr("Block ")) + " || block || ', ' || unit || '\\n'"
+    _label(
+        layer, f'if("volume" > 0, {head} || if("p50" IS NULL, {_spoken("volume")}, {ranked}), NULL)'
+    )
+
+
+def _closures(layer: Any) -> None:
+    sealed = "coalesce(attribute('needs_fault'), attribute('needs_faul'))"  # a shapefile's name
+    rules = []
+    for label, colour, test in (
+        (tr("Closed by dip"), COLOURS[2], f"NOT {sealed}"),
+        (tr("Needs a fault to seal"), ORANGE, sealed),
+    ):
+        rules.append((label, f'{test} AND NOT "at_edge"', _fill(colour)))
+        rules.append(
+            (
+                tr("{}; spills at the edge").format(label),
+                f'{test} AND "at_edge"',
+                _fill(colour, "dash"),
+            )
+        )
+    _by_rules(layer, *rules)
+    _label(layer, f"\"trap\" || ': ' || {_spoken('volume')} || ' ' || \"unit\"")
+
+
+def _crests(layer: Any) -> None:
+    crest, spill = _dot("black", 3), _dot(BLUE, 2.4)
+    crest.symbolLayer(0).setShape(crest.symbolLayer(0).decodeShape("triangle")[0])
+    _by_rules(
+        layer,
+        (tr("Crest"), "\"kind\" = 'crest'", crest),
+        (tr("Spill"), "\"kind\" = 'spill'", spill),
+    )
+    _label(layer, 'round("z", 1)')
+
+
+def _section(layer: Any) -> None:
+    names = {each["name"]: None for each in layer.getFeatures() if each["kind"] == "horizon"}
+    equals = QgsExpression.createFieldEqualityExpression
+    rules = [(tr("Draw"), equals("kind", "draw"), _line("150,150,150,120", 0.1))]
+    for name, colour in zip(names, cycle(COLOURS)):
+        rules.append(
+            (name, f"{equals('kind', 'horizon')} AND {equals('name', name)}", _line(colour, 0.5))
+        )
+    rules.append((tr("Fault"), equals("kind", "fault"), _line("black", 0.5)))
+    _by_rules(layer, *rules, (tr("Well"), equals("kind", "well"), _line("70,70,70", 0.2)))
+    _label(layer, "if(\"kind\" IN ('well', 'fault'), \"name\", NULL)")
 
 
 STYLES: dict[str, Callable[[Any], None]] = {
@@ -325,4 +416,8 @@ STYLES: dict[str, Callable[[Any], None]] = {
     "sigma": _sigma,
     "ranked": _ranked,
     "residuals": _residuals,
+    "blocks": _blocks,
+    "closures": _closures,
+    "crests": _crests,
+    "section": _section,
 }

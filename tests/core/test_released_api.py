@@ -54,6 +54,8 @@ SIGNATURES = {
         "upper=None, *, contours=(), snap=None, throws=None, boundary=(), max_distance=None, "
         "blank_faults=False, blank_empty_blocks=False, progress=None"
     ),
+    "grid_stack": "horizons, spec, faults=(), depths=False",
+    "tie_grid": "grid, xy, z, faults=(), radius=None",
     "grid_tiles": (
         "xy, z, spec, faults=(), tile=2048, executor=None, *, in_flight=8, creases=(), r1=0.5, "
         "r2=None, tolerance=0.0001, energy='thin-plate', tension=None, smoothing=0, "

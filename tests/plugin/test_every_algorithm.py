@@ -36,7 +36,8 @@ ON_POINTS = {
     "nextsamples": {"Z_FIELD": "z"},
     "wells": {"PIXEL_SIZE": 50, "VALUE_FIELD": "z", "DEPTH_STEP": 10},
 }
-ON_RASTERS = ("fill", "contour", "throw")
+ON_RASTERS = ("fill", "contour", "throw", "volume", "closures", "section", "tie")
+SECTION = "LineString(20 40, 980 900)"
 
 
 @pytest.fixture(params=[*ON_POINTS, *ON_RASTERS])
@@ -47,9 +48,15 @@ def case(request, tmp_path_factory):
         return name, {"INPUT": point_layer(XY, CRS, **COLUMNS), **ON_POINTS[name]}
     values = stepped(*np.meshgrid(np.arange(10, 1000, 20), np.arange(990, 0, -20)))
     values[9:12, 9:12] = np.nan
+    values[30:35, 30:35] += 20  # a trap
     path = tmp_path_factory.mktemp("höhe (井) 1") / "höhe (井) 1.tif"
     write_raster(path, values, (0, 20, 0, 1000, 0, -20), crs=CRS)
-    return name, {"INPUT": path, "FAULTS": line_layer(STEP, crs=CRS)}
+    more = {
+        "volume": {"CONTACT": 2020},
+        "section": {"LINE": line_layer(SECTION, crs=CRS)},
+        "tie": {"WELLS": point_layer(XY[4:14], CRS, z=COLUMNS["z"][4:14] + 3)},
+    }
+    return name, {"INPUT": path, "FAULTS": line_layer(STEP, crs=CRS), **more.get(name, {})}
 
 
 def makes_raster(name):
@@ -69,7 +76,8 @@ def test_the_output_has_the_crs_and_survives_a_cancel_and_a_full_disk(run, tmp_p
     settings["OUTPUT"] = tmp_path / ("höhe (井) 1.tif" if makes_raster(name) else "höhe (井) 1.shp")
     result = run(name, **settings)
     assert np.size(numbers(name, result))
-    assert (result.raster().crs if makes_raster(name) else result.layer().crs()).authid() == CRS
+    crs = result.raster().crs if makes_raster(name) else result.layer().crs()
+    assert crs.authid() == ("" if name == "section" else CRS)  # its X is a distance
     del result
     before = contents(tmp_path)
     with pytest.raises(QgsProcessingException, match="Cancelled"):

@@ -27,7 +27,7 @@ from ..frame import real_crs
 from ..gdal_errors import quietly
 from ..geometry import Geometries
 from ..job import Job
-from ..parameters import INPUT
+from ..parameters import INPUT, TABLES
 from ..sidecars import crs_beside
 from ..text import tr
 from .layers import LayerTable, feature_batches, geopackage_batches
@@ -195,7 +195,8 @@ def _read_file(
         raise FaultGridError(
             tr('{} is a grid, not points or lines. "Fill raster" takes grids.').format(name)
         )
-    if name == INPUT and kind == "table":
+    takes_tables = TABLES in job.algorithm.parameterDefinition(name).dataTypes()
+    if (name == INPUT or takes_tables) and kind == "table":
         return Source(read_table(path, progress, sheet=sheet), None, crs)
     found = read_lines(path, False if name == INPUT else None, progress)
     job.warn(*(f"{name}: {warning}" for warning in found.warnings))

@@ -1,4 +1,4 @@
-"""What `contour`, `throw` and `validate` take alike."""
+"""What the algorithms that read a finished map take alike."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.raster import Grid
+from ....faultgrid_plugin.formats.tables.columns import names_horizons
 from ....faultgrid_plugin.formats.tables.table import Tabular
 from .. import parameters as declare
 from ..frame import Frame
@@ -42,7 +44,7 @@ def surface() -> Any:
 
 
 def surface_options() -> list[Any]:
-    """Declare UNCERTAINTY, BAND, NULL_VALUE, MORE_FAULTS and SNAP_DISTANCE, for `surface`."""
+    """Declare UNCERTAINTY, BAND and `fault_options`, for `surface`."""
     return [
         declare.raster(
             UNCERTAINTY,
@@ -51,6 +53,13 @@ def surface_options() -> list[Any]:
             optional=True,
         ),
         declare.band(),
+        *fault_options(),
+    ]
+
+
+def fault_options() -> list[Any]:
+    """Declare NULL_VALUE, MORE_FAULTS and SNAP_DISTANCE."""
+    return [
         declare.null_value(),
         more_faults(),
         declare.distance(
@@ -81,7 +90,18 @@ def read_fault_layers(job: Job, frame: Frame) -> list[ShapeLayer]:
     return [read_shapes(job, name, frame) for name in (declare.FAULTS, MORE_FAULTS)]
 
 
+def read_faults(job: Job, frame: Frame) -> list[BaseGeometry]:
+    """Return the shapes of FAULTS and MORE_FAULTS."""
+    return [shape for layer in read_fault_layers(job, frame) for shape in layer.shapes]
+
+
+def names_of(layer: ShapeLayer) -> list[str | None]:
+    """Return each shape's name, or None where the layer gives none."""
+    field = naming_field(layer.table)
+    return [*layer.text(field)] if field else [None] * len(layer.shapes)
+
+
 def naming_field(table: Tabular | None) -> str | None:
     """Return the field that names a table's wells or faults, if one seems to."""
     names = [] if table is None else table.names
-    return next(filter(_NAMING.search, names), None)
+    return next((n for n in names if _NAMING.search(n) and not names_horizons(n)), None)

@@ -30,16 +30,16 @@ from ....faultgrid_plugin.formats.destinations import (
     sidecars,
 )
 from ....faultgrid_plugin.formats.numerals import parse_numbers
-from ....faultgrid_plugin.formats.text import head, reading
 from ..gdal_errors import quietly
 from ..job import Job
 from ..parameters import INPUT, LOWER, POINTS, UPPER
 from ..text import tr
+from .pages import PICTURE, REPORT, check_picture_name, is_own_page
 from .rasters import check_raster_destination
 from .staging import check_writable, free_name, is_database, table_names
 from .vectors import driver_name, file_and_table
 
-_READING = ("source", "raster", "file", "extent")
+_READING = ("source", "raster", "multilayer", "file", "extent")
 _SUBDATASET = re.compile(r'[A-Z]\w+:(?:"(.+)"|(.+)):([^:]+)')  # GPKG:path:table
 # Each of FaultGrid's layers has one of these sets of fields, by which it is known again.
 _RESULT_FIELDS = (
@@ -50,8 +50,10 @@ _RESULT_FIELDS = (
     {"rank", "reason"},
     {"row", "value", "dropped"},
     {"measured", "predicted"},
+    {"block", "no_data", "p50"},
+    {"trap", "at_edge"},
+    {"section", "kind", "offset"},
 )
-_IN_REPORTS = "RMSE at held-out data"
 # Many kinds of file have these names, so one that cannot be read is no damaged result.
 _COMMON_SUFFIXES = (".dat", ".asc", ".xyz", ".grd", ".csv", ".txt", ".xlsx", ".ods", ".sqlite")
 
@@ -71,8 +73,13 @@ class Replaces:
 
 def obstacle(definition: Any, path: Path, table: str, replaces: Replaces, is_input: bool) -> str:
     """Return what an existing file, or its `table`, holds that an output must not replace."""
-    if definition.defaultFileExtension() == "html":
-        return "" if is_scrap(path) or _is_report(path) else tr("something other than a report")
+    if definition.name() in (REPORT, PICTURE):
+        other = (
+            tr("something other than a report")
+            if definition.name() == REPORT
+            else tr("another picture")
+        )
+        return "" if is_scrap(path) or is_own_page(path) else other
     is_layer = definition.type() == "sink"
     if table and is_database(path):
         if table.lower() not in table_names(path, rasters=not is_layer):
@@ -85,11 +92,6 @@ def obstacle(definition: Any, path: Path, table: str, replaces: Replaces, is_inp
         if not is_layer and (dataset := gdal.Open(f"GPKG:{path}:{table}" if table else str(path))):
             return _raster_obstacle(dataset, replaces, is_input)
     return tr("other data") if held_in(path) or path.suffix.lower() in _COMMON_SUFFIXES else ""
-
-
-def _is_report(path: Path) -> bool:
-    with reading(path) as stream:
-        return _IN_REPORTS in head(stream)
 
 
 def _raster_obstacle(dataset: Any, replaces: Replaces, is_input: bool) -> str:
@@ -201,6 +203,8 @@ def _destination(job: Job, definition: Any) -> _Destination | None:
         path = Path(job.destination(name))
         if definition.type() == "rasterDestination":
             check_raster_destination(path)
+        elif name == PICTURE:
+            check_picture_name(path)
     check_writable(path)
     if path.suffix.lower() != ".gpkg" or definition.type() == "fileDestination":
         return _Destination(definition, path, "")
@@ -244,9 +248,10 @@ def files_read(job: Job) -> Iterator[Read]:
     for definition in job.algorithm.parameterDefinitions():
         name = definition.name()
         if (definition.type() in _READING or name in (LOWER, UPPER)) and job.given(name):
-            is_raster = definition.type() == "raster" or name in (LOWER, UPPER)
-            for provider, uri in _sources(job, job.value(name), "gdal" if is_raster else "ogr"):
-                yield from (Read(name, *found) for found in _files(provider, uri))
+            is_raster = definition.type() in ("raster", "multilayer") or name in (LOWER, UPPER)
+            for value in job.listed(name):
+                for provider, uri in _sources(job, value, "gdal" if is_raster else "ogr"):
+                    yield from (Read(name, *found) for found in _files(provider, uri))
 
 
 def source_parts(provider: str, uri: str) -> tuple[str, str | int]:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..arrays import TABLE_SIZE
 from ..geometry.frame import Frame
-from ..geometry.shapes import faces_of, first_holding
+from ..geometry.shapes import Areas, faces_of
 from .network import FaultNetwork
 from .visibility import Barriers
 
@@ -96,8 +96,8 @@ class EmptyBlocks:
     """
 
     def __init__(self, lines: list[np.ndarray], xy: np.ndarray) -> None:
-        self._faces = faces_of(lines)
-        self._has_data = np.bincount(self._block_of(xy), minlength=len(self._faces) + 1) > 0
+        self._faces = Areas(faces_of(lines))
+        self._has_data = np.bincount(self._block_of(xy), minlength=len(self._faces.shapes) + 1) > 0
 
     def hold(self, points: np.ndarray) -> np.ndarray:
         """Say which points lie in a block with no data."""
@@ -107,4 +107,4 @@ class EmptyBlocks:
 
     def _block_of(self, points: np.ndarray) -> np.ndarray:
         """Number the points by face, from 1; the open ground is 0."""
-        return first_holding(self._faces, points) + 1
+        return self._faces.first_holding(points) + 1

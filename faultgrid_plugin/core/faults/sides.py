@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BATCH, chunks, stacked
+from ..arrays import stacked
 from ..checks import as_numbers
 from ..errors import FaultGridError
 from ..geometry.frame import Frame, as_pairs
@@ -189,14 +189,6 @@ class SidedSurface:
         column, row = np.rint(places).astype(int).clip(1, np.array(self.spec.shape[::-1]) - 2).T
         values = self.at(places)
         return np.where(np.isnan(values), self.values[row, column], values)
-
-    def within_pixels(self, xy: np.ndarray) -> np.ndarray:
-        """Do `sample`, but give NaN off the grid and on a pixel that has no value."""
-        values = np.full(len(xy), np.nan)
-        known = np.flatnonzero(np.isfinite(self.values.flat[self.pixels(self.spec.to_cells(xy))]))
-        for part in chunks(len(known), BATCH):
-            values[known[part]] = self.sample(xy[known[part]])
-        return values
 
     def beside(self, places: np.ndarray, ways: np.ndarray, on_ramp: np.ndarray) -> np.ndarray:
         """Return the values just off faults, or on the far wall where a way leads onto a ramp.

@@ -7,24 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 from shapely.geometry import Polygon
 
-from ..arrays import BATCH, MAD_TO_SIGMA, least_of_each, relief, rounding_of
+from ..arrays import BATCH, MAD_TO_SIGMA, least_of_each, relief, rounding_of, where
 from ..checks import as_amount
 from ..faults.blocks import cells_touching
 from ..faults.network import FaultNetwork
 from ..faults.sides import STEPS, SidedSurface, network_of
 from ..geometry.polylines import signed_area
 from ..geometry.shapes import Shapes
-from ..maps.marching import chained, march
+from ..maps.marching import Strokes, chained
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid
 from .facets import Facets, as_scale, depths_of
 from .flood import flood, gather
 
 _TRIVIAL = 0.01  # of the surface's range: under a third of one automatic contour interval
 _NOISES = 7  # standard errors: the relief of the highest bump among a million noisy pixels
+_LAGS = (1, 2, 4)  # pixels: gridding spreads the noise of picks over a few
+_STEADY = 1.4  # noise is as rough at twice the lag; a landscape is two to sixteen times rougher
 _LEAST_PIXELS = 5  # a node and its four neighbours; a smaller trap is a spike
 _INSET = 1e-3  # cells: an outline keeps this clear of the nodes, so that it never touches itself
 
@@ -160,10 +161,14 @@ def find_closures(
 def _trivial(depth: np.ndarray) -> float:
     """Return the relief that a bump may have by chance, or that no map would show."""
     rows = depth[:: depth.size // BATCH + 1]
-    # Fourth differences leave a smooth surface out; those of unit noise have a variance of 70.
-    rough = np.abs(np.diff(rows, 4, axis=1))
-    rough = rough[np.isfinite(rough)]
-    noise = MAD_TO_SIGMA * float(np.median(rough)) / np.sqrt(70) if rough.size else 0.0
+    sizes = []
+    for lag in _LAGS:
+        # Fourth differences leave a smooth surface out; those of unit noise have a variance of 70.
+        rough = np.abs(np.diff(rows[:, ::lag], 4, axis=1))
+        rough = rough[np.isfinite(rough)]
+        sizes.append(MAD_TO_SIGMA * np.median(rough) / np.sqrt(70) if rough.size else np.inf)
+    steady = [wide for near, wide in zip(sizes, sizes[1:]) if wide < _STEADY * near]
+    noise = max([sizes[0] if sizes[0] < np.inf else 0, *steady])
     return float(max(_TRIVIAL * np.ptp(relief(depth)), _NOISES * noise))
 
 
@@ -191,34 +196,32 @@ def _outlines(
     wanted: np.ndarray,
     progress: Progress,
 ) -> list[Polygon]:
-    """Ring the nodes of each trap, and slide the ring's vertices to the spill level or a fault."""
-    windows, rings, owners = ndimage.find_objects(labels), [], []
-    for done, number in enumerate(wanted):
-        progress(0.8 * done / len(wanted))
-        rows, columns = windows[number - 1]
-        inside = np.pad(labels[rows, columns] == number, 1)
-        plain = SidedSurface(2.0 * inside - 1, GridSpec(0, 0, 1, 1, *inside.shape), FaultNetwork())
-        for _, ring in chained(march(plain, np.zeros(1), 0, len(inside) + 1), Progress()):
-            rings.append(np.add(ring, (columns.start - 2, rows.start - 2)))
-            owners.append(number)
-    if not rings:
-        return []
-    sizes = [len(ring) for ring in rings]
-    middles, owner = np.concatenate(rings), np.repeat(owners, sizes)
-    first = np.floor(middles).astype(int)
-    way = (middles[:, 1] != first[:, 1]).astype(int)
-    node, step = first @ (1, surface.width), STEPS[way] @ (1, surface.width)
-    back = labels.flat[node] != owner
-    node, step, way = node + back * step, np.where(back, -step, step), way + 2 * back
+    """Ring the nodes of each trap, with a vertex on each edge that leaves it.
+
+    The vertex lies at the spill level, or at a fault if that comes first.
+    """
+    flat = np.where(np.isin(labels, wanted), labels, 0).ravel()
+    steps, inside = STEPS @ (1, surface.width), np.flatnonzero(flat)
+    node, way = where(np.array([flat[inside + step] != flat[inside] for step in steps]).T)
+    node, turn = inside[node], (way + 1) % 4
+    owner, step, ahead = flat[node], steps[way], node + steps[turn]
+    # Walking clockwise, a ring turns out round a corner, or runs on, or turns in.
+    following = np.select(
+        [flat[ahead + step] == owner, flat[ahead] == owner],
+        [4 * (ahead + step) + (way + 3) % 4, 4 * ahead + way],
+        4 * node + turn,
+    )
     start, end = surface.nodes(node), surface.nodes(node + step)
     closed = ~surface.is_open(node, way)
     end[closed] = surface.stubs(node[closed], way[closed])[0]
     level, along = levels[owner], end - start
     share = (level - start[:, 2]) / (np.maximum(end[:, 2], level) - start[:, 2])
     reach = (share * np.abs(along[:, :2]).sum(axis=1)).clip(_INSET, 1 - _INSET)
-    vertices = surface.spec.to_map(start[:, :2] + reach[:, None] * STEPS[way])
+    vertices, keys = start[:, :2] + reach[:, None] * STEPS[way], 4 * node + way
+    ends = np.stack([vertices, vertices[np.searchsorted(keys, following)]], axis=1)
+    strokes = Strokes(owner, ends, np.c_[keys, following], 0 * ends, closed)
     parts: dict[int, list[np.ndarray]] = {number: [] for number in wanted}
-    for number, ring in zip(owners, np.split(vertices, np.cumsum(sizes)[:-1])):
-        parts[number].append(ring)
+    for number, ring in chained(strokes, progress):
+        parts[number].append(surface.spec.to_map(ring))
     by_size = (sorted(each, key=lambda ring: -abs(signed_area(ring))) for each in parts.values())
     return [Polygon(shell, holes) for shell, *holes in by_size]

@@ -84,7 +84,7 @@ def _positive_part(*corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     low, middle, high = np.sort(corners, axis=0)
     rises = middle > 0
     # The corner that is alone on its side of 0 is the tip of a smaller triangle.
-    tip: np.ndarray = np.where(rises, np.minimum(low, 0), np.maximum(high, 0))
+    tip = rises * np.minimum(low, 0) + ~rises * np.maximum(high, 0)
     with np.errstate(over="ignore"):
         share = tip**2 / (np.abs(tip - middle) * (high - low) + TINY)
     mean = share * tip / 3
@@ -96,8 +96,8 @@ def _positive_part(*corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Facets:
     """The facets of a surface that `paths` cut, its faults among them: whole cells, then pieces.
 
-    `area` is in map units, times `scale` if that gives a factor for each pixel. Only the
-    `wanted` cells are taken.
+    `area` is `map_area` times `scale`, which may give a factor for each pixel. Only the `wanted`
+    cells are taken.
     """
 
     def __init__(
@@ -129,10 +129,12 @@ class Facets:
         west, east = corners[3, :, 1] - corners[0, :, 1], corners[2, :, 1] - corners[1, :, 1]
         self._lean = np.clip(west / (west + east), 0, 1)
         pieces = (west + east) / 2 * (corners[1, :, 0] - corners[0, :, 0])
-        self.area = np.r_[np.ones(len(self._cells)), pieces] * (spec.dx * spec.dy)
+        self.area = self.map_area = np.r_[np.ones(len(self._cells)), pieces] * (spec.dx * spec.dy)
         if scale is not None:
             places = np.r_[self._cell_middles(self._cells), self._middles] - 1
-            self.area *= ndimage.map_coordinates(scale, places.T[::-1], order=1, mode="nearest")
+            self.area = self.map_area * ndimage.map_coordinates(
+                scale, places.T[::-1], order=1, mode="nearest"
+            )
         self._stencils = []
         for part in chunks(len(pieces), BATCH):
             progress(0.4 + 0.6 * part.start / len(pieces))

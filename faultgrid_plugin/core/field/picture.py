@@ -11,7 +11,7 @@ from ..checks import as_amount
 from ..errors import FaultGridError
 from ..geometry.polylines import run_of
 from ..maps.svg import COLOURS, LETTER, Plot, number
-from .section import Section
+from .section import Crossing, Section, Well
 
 _WIDTH, _HEIGHT = 1100, 540
 _HEAD = 96  # pixels above the axes, for the title and three rows of names
@@ -72,10 +72,7 @@ def draw_section(
     names = list(names) or [f"Horizon {k + 1}" for k in range(len(section.values))]
     if len(names) != len(section.values):
         raise FaultGridError(f"There are {len(section.values)} grids. Give one name for each.")
-    length = float(section.distance[-1])
-    low, high = np.nanmin(section.values), np.nanmax(section.values)
-    margin = _MARGIN * (high - low) or length / 100
-    low, high = low - margin, high + margin
+    length, (low, high, _) = float(section.distance[-1]), _range(section)
     widest = max((len(_short(name)) for name in names if name is not None), default=0)
     kind = "Depth" if depths else "Elevation"
     labels = [f"{a} ({b})" if b else a for a, b in zip(("Distance", kind), units)]
@@ -103,8 +100,9 @@ def draw_section(
         plot = axes(_HEIGHT - (bottom - top) + round(max(exaggeration, least) * true_height))
 
     _horizons(plot, section, names, depths)
-    _faults(plot, section, list(fault_names), margin)
-    _wells(plot, section, low if depths else high, high if depths else low, units[0])
+    faults, wells = sticks(section, depths)
+    _faults(plot, faults, list(fault_names))
+    _wells(plot, section, wells, units[0])
     plot.note(left, 22, title, "start", font_size=16, font_weight="bold")
     if z_length is not None:
         plot.note(
@@ -129,9 +127,7 @@ def _horizons(plot: Plot, section: Section, names: Sequence[str | None], depths:
     shown.sort(key=lambda k: down * np.nanmean(values[k]))
     colours = {k: COLOURS[place % len(COLOURS)] for place, k in enumerate(shown)}
 
-    def paths(k: int, *others: int) -> list[np.ndarray]:
-        return [np.c_[section.distance, values[k]][run] for run in section.runs(k, *others)]
-
+    paths = section.paths
     for a, b in zip(shown, shown[1:]):
         rings = [np.r_[upper, lower[::-1]] for upper, lower in zip(paths(a, b), paths(b, a))]
         plot.areas(rings, colours[a], 0.3)
@@ -147,23 +143,54 @@ def _horizons(plot: Plot, section: Section, names: Sequence[str | None], depths:
     for place, y in zip(np.argsort(ends, kind="stable"), heights):
         k = shown[place]
         plot.note(plot.box[2] + 6, y + 4, _short(str(names[k])), "start", fill=colours[k])
-    bends = run_of(np.array(section.line.coords))[1:-1]
+    bends = run_of(np.array(section.line.coords))[1:-1] * section.distance[-1] / section.line.length
     if 0 < len(bends) <= _MOST_BENDS:
         span = np.nanmin(values), np.nanmax(values)
         plot.lines([np.c_[[bend, bend], span] for bend in bends], "#999", 0.6, dashed=True)
 
 
-def _faults(plot: Plot, section: Section, names: list[str], margin: float) -> None:
-    """Draw each fault through the horizons beside it, and name it below them if there is room."""
-    free = -math.inf
-    for start, end, fault in section.faults:
+def _range(section: Section) -> tuple[float, float, float]:
+    """Return the least and greatest value to show, and the margin that they include."""
+    low, high = np.nanmin(section.values), np.nanmax(section.values)
+    margin = _MARGIN * (high - low) or section.distance[-1] / 100
+    return low - margin, high + margin, margin
+
+
+def sticks(
+    section: Section, depths: bool
+) -> tuple[list[tuple[Crossing, np.ndarray]], list[tuple[Well, np.ndarray]]]:
+    """Return each fault and each well that is shown, with its (distance, value) path.
+
+    A fault is a ring that stands clear of the horizons beside it, with no width if it is a line.
+    A well runs from above the horizons down through its picks, or past them all if it has none.
+    """
+    low, high, margin = _range(section)
+    faults, wells = [], []
+    for fault in section.faults:
+        start, end, _ = fault
         beside = section.values[:, (section.distance >= start) & (section.distance <= end)]
-        if not np.isfinite(beside).any():
-            continue
-        low, high = np.nanmin(beside) - 0.7 * margin, np.nanmax(beside) + 0.7 * margin
-        ring = np.array([(start, low), (start, high), (end, high), (end, low)])
+        if np.isfinite(beside).any():
+            a, b = np.nanmin(beside) - 0.7 * margin, np.nanmax(beside) + 0.7 * margin
+            ring = np.array([(start, a), (start, b), (end, b), (end, a), (start, a)])
+            faults.append((fault, ring if end > start else ring[:2]))
+    top, bottom = (low, high) if depths else (high, low)
+    for well in section.wells:
+        picks = np.c_[well.distance, well.values.clip(low, high)][np.isfinite(well.values)]
+        picks = picks[:: 1 if depths else -1]
+        if not (picks[:, 1] != top).any():
+            picks = np.array([(well.distance[0], bottom)])
+        wells.append((well, np.r_[[(picks[0, 0], top)], picks]))
+    return faults, wells
+
+
+def _faults(plot: Plot, faults: list[tuple[Crossing, np.ndarray]], names: list[str]) -> None:
+    """Draw the faults, and name each at its foot if there is room."""
+    free = -math.inf
+    for (start, end, fault), ring in faults:
         plot.areas([ring], "#000", 0.13)
-        plot.lines([ring[:2], ring[2:]], "#000", 1.6 if start == end else 0.6)
+        plot.lines(
+            [ring[:2], ring[2:4]] if end > start else [ring], "#000", 0.6 if end > start else 1.6
+        )
         x, y = plot.pixels(ring).max(axis=0)
         name = _short(names[fault]) if fault < len(names) else ""
         if name and free < x < plot.box[2] - LETTER * len(name):
@@ -171,17 +198,14 @@ def _faults(plot: Plot, section: Section, names: list[str], margin: float) -> No
             free = x + LETTER * len(name)
 
 
-def _wells(plot: Plot, section: Section, top: float, bottom: float, unit: str) -> None:
-    """Draw each well from the top down to its last pick, and head the nearest with their names."""
+def _wells(plot: Plot, section: Section, wells: list[tuple[Well, np.ndarray]], unit: str) -> None:
+    """Draw the wells and their picks, and head the nearest with their names."""
     taken: list[list[tuple[float, float]]] = [[] for _ in range(_ROWS)]
-    for well in sorted(section.wells, key=lambda well: well.offset):
-        points = np.c_[well.distance, well.values][np.isfinite(well.values)]
-        points = points[:: 1 if top < bottom else -1]
-        path = points if len(points) else np.array([(well.distance[0], bottom)])
-        path = np.r_[[(path[0, 0], top)], path]
-        path[:, 1] = path[:, 1].clip(min(top, bottom), max(top, bottom))
+    low, high, _ = _range(section)
+    for well, path in sorted(wells, key=lambda pair: pair[0].offset):
         plot.lines([path], "#444", 0.9)
-        plot.dots(points[(points[:, 1] - top) * (points[:, 1] - bottom) <= 0], "#000", 2.6)
+        shown = (well.values >= low) & (well.values <= high)
+        plot.dots(np.c_[well.distance, well.values][shown], "#000", 2.6)
         text = _short(well.name)
         if well.offset > _ON_LINE * section.distance[-1]:
             text += f" ({number(well.offset, 2)} {unit}".rstrip() + ")"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from ..errors import FaultGridError
 from ..faults.cuts import NUDGE
 from ..faults.network import FaultNetwork
 from ..faults.polygons import polygon_of
-from ..faults.sides import SidedSurface, network_of, values_of
+from ..faults.reader import GridReader
+from ..faults.sides import network_of, values_of
 from ..geometry.polylines import at, closest, moving, ray_hits, run_of, segments_of, subdivide
-from ..geometry.shapes import Shapes, as_geometries, first_holding, polylines
+from ..geometry.shapes import Areas, Shapes, as_geometries, polylines
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 
@@ -73,6 +75,21 @@ class Section:
         ends = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2)
         return [slice(start, stop + 1) for start, stop in ends.tolist()]
 
+    def paths(self, grid: int, *others: int) -> list[np.ndarray]:
+        """Return a grid's (distance, value) lines, along the `runs` of it and of any `others`."""
+        points = np.c_[self.distance, self.values[grid]]
+        return [points[run] for run in self.runs(grid, *others)]
+
+    def at(self, distance: np.ndarray) -> np.ndarray:
+        """Return the map positions at some distances."""
+        return at(np.array(self.line.coords), distance * self.line.length / self.distance[-1])
+
+    def scaled(self, factor: float) -> Section:
+        """Return the section with its distances in another unit."""
+        faults = (Crossing(factor * a, factor * b, fault) for a, b, fault in self.faults)
+        wells = (Well(name, factor * d, z, factor * off) for name, d, z, off in self.wells)
+        return replace(self, distance=factor * self.distance, faults=(*faults,), wells=(*wells,))
+
 
 def cut_section(
     grids: Grid | Iterable[Grid],
@@ -119,18 +136,17 @@ def cut_section(
     read_at = distance + np.repeat([0, -aside, aside], [(~near).sum(), len(breaks), len(breaks)])
     order = np.argsort(read_at)
     distance, places = distance[order], at(path, read_at[order])
-    rows = []
+    crossings, rows = _crossings(path, breaks, networks[finest], shapes), []
     for number, grid in enumerate(grids):
         report(number / len(grids))
-        surface = SidedSurface(values_of(grid), grid.spec, networks[grid.spec])
-        rows.append(surface.within_pixels(places))
+        rows.append(GridReader(grid, networks[grid.spec])(places))
+        _meet_walls(rows[-1], read_at[order], crossings, math.hypot(grid.spec.dx, grid.spec.dy))
     if np.isnan(rows).all():
         raise FaultGridError(
             "The line crosses no data of any surface. Check its place and its CRS."
         )
     reach = _CORRIDOR * run[-1] if corridor is None else as_amount(corridor, "The corridor")
-    crossings = _crossings(path, breaks, networks[finest], shapes)
-    projected = _projected(path, wells or {}, reach + aside)
+    projected = _projected(path, {} if wells is None else wells, reach + aside)
     report(1)
     return Section(
         LineString(path), distance, at(path, distance), np.array(rows), crossings, projected
@@ -191,7 +207,7 @@ def _crossings(
     """Return the stretches within fault polygons, and the other breaks."""
     ramps = [polygon_of(item.paths) for item in network.breaks if item.is_ramp]
     edges = np.r_[0, breaks, run_of(path)[-1]]
-    on_ramp = first_holding(ramps, at(path, (edges[1:] + edges[:-1]) / 2)) >= 0
+    on_ramp = Areas(ramps).first_holding(at(path, (edges[1:] + edges[:-1]) / 2)) >= 0
     spans = [(edges[k], edges[k + 1]) for k in np.flatnonzero(on_ramp)]
     spans += [(each, each) for each in breaks[~on_ramp[1:] & ~on_ramp[:-1]]]
     real = [(k, shape) for k, shape in enumerate(shapes) if shape is not None and shape.length]
@@ -203,8 +219,24 @@ def _crossings(
     return tuple(found)
 
 
+def _meet_walls(
+    values: np.ndarray, distance: np.ndarray, crossings: Iterable[Crossing], cell: float
+) -> None:
+    """Run each ramp straight to its walls, since the cells there blend it with the blocks."""
+    for start, end, _ in crossings:
+        first, last = np.searchsorted(distance, (start, end))
+        if 0 < first < last < len(distance):
+            along, z = distance[first - 1 : last + 1], values[first - 1 : last + 1]
+            sure = np.abs(along - (start + end) / 2) < (end - start) / 2 - cell
+            sure[[0, -1]] = True
+            straight = np.interp(along, along[sure], z[sure])
+            np.copyto(z, straight, where=np.isfinite(straight + z))
+
+
 def _projected(path: np.ndarray, wells: Mapping[str, ArrayLike], reach: float) -> tuple[Well, ...]:
     """Return the wells that come within `reach` of a path, in their order along it."""
+    if not isinstance(wells, Mapping):
+        raise FaultGridError('Give the wells by name: {"A-1": (x, y)}.')
     vertices, run, found = path @ (1, 1j), run_of(path), []
     for name, points in wells.items():
         xyz = np.atleast_2d(as_numbers(points, f"Well {name}"))

@@ -17,10 +17,12 @@ from shapely.geometry.base import BaseGeometry
 from ..arrays import relief, rounding_of
 from ..checks import as_numbers, as_positions, check_magnitude
 from ..errors import FaultGridError, place_text
+from ..faults.cuts import CLEAR
+from ..faults.reader import GridReader, at_nodes
 from ..faults.sides import SidedSurface, network_of, values_of
 from ..geometry.shapes import Shapes, as_geometries
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, node_positions
+from ..raster import Grid, GridSpec
 from .facets import Facets, as_scale, depths_of
 from .zones import Boundary, Zones, lay_zones
 
@@ -148,7 +150,7 @@ def measure_volume(
     first, areas = next(layers), Boundary(boundary)
     known = np.isfinite(first.top)
     zones = lay_zones(first.top, spec, faults, areas, snap, by_block)
-    if not zones.faces:
+    if not len(zones.zone):
         raise FaultGridError("The boundary holds none of the surface. Check its place and its CRS.")
     report(0.05)
     levels, notes = _contacts(contact, contact_points, zones, areas, first.base is not None)
@@ -169,8 +171,8 @@ def measure_volume(
             curves.append(gauge.curves(layer, sums[-1].crest.min()) * (down, 1, 1, 1))
     draws = np.array([each.volume for each in sums])
     volume, area, crest, leaks = np.mean(sums, axis=0)
-    holes = gauge.holes()
-    missing = holes.sum() + sum(gauge.true_area(face) for face in zones.beyond)
+    holes = gauge.holes(outlines := zones.outlines())
+    missing = float(holes.sum()) + gauge.mean_scale * zones.beyond
     if not areas.areas:
         missing = float((~known * (1 if factors is None else factors)).sum()) * spec.dx * spec.dy
     blocks = tuple(
@@ -180,7 +182,7 @@ def measure_volume(
             draws[:, k],
             *(float(column[k]) for column in (levels, volume, area, down * crest, holes)),
         )
-        for k, outline in enumerate(zones.outlines())
+        for k, outline in enumerate(outlines)
     )
     if not notes and not volume.any():
         notes.append("No rock lies above the contact in the ground that was measured.")
@@ -223,8 +225,8 @@ def _layers(
         values = depths_of(grid, sign, name)
         if grid.spec == spec:
             return values
-        surface = SidedSurface(values, grid.spec, network_of(values, grid.spec, faults, snap))
-        return surface.within_pixels(node_positions(spec).reshape(-1, 2)).reshape(spec.shape)
+        network = network_of(values, grid.spec, faults, snap)
+        return at_nodes(GridReader(Grid(values, grid.spec), network), spec)
 
     def layer(grid: Grid, other: Grid | float | None) -> _Layer:
         upper = read(grid, down, "top")
@@ -282,7 +284,8 @@ class _Gauge:
         scale: np.ndarray | None,
         progress: Progress,
     ) -> None:
-        self._zones, self._spec, self._scale, self._count = zones, spec, scale, len(levels)
+        self._spec, self._count = spec, len(levels)
+        self.mean_scale = 1.0 if scale is None else float(scale.mean())
         self._levels = np.append(levels, np.nan)
         self._takes_all = bool(np.isnan(levels).all())
         surface = SidedSurface(top, spec, zones.network)
@@ -293,11 +296,6 @@ class _Gauge:
         shore = surface.nodes(surface.shore())[:, :2]
         self._shore_zone = zones.of(surface.spec.to_map(shore)) % len(self._levels)
         self._shore = tuple(shore.T[::-1].astype(int) - 1)
-        blanks = np.argwhere(np.isnan(top) & zones.covered)[:, ::-1]
-        self._holes = self._total(
-            zones.of(spec.to_map(blanks)) % len(self._levels),
-            np.ones(len(blanks)) if scale is None else scale[tuple(blanks.T[::-1])],
-        )
 
     def measure(self, layer: _Layer) -> _Sums:
         """Return the sums for a layer."""
@@ -340,13 +338,12 @@ class _Gauge:
         volume = np.r_[0, np.cumsum(rock[1:] + rock[:-1]) * step / 2]
         return np.c_[crest + step * np.arange(_LEVELS + 1), top, base, volume]
 
-    def holes(self) -> np.ndarray:
-        """Return each zone's area of pixels with no data."""
-        return self._holes * (self._spec.dx * self._spec.dy)
-
-    def true_area(self, face: BaseGeometry) -> float:
-        """Return the area of a face off the grid, by the grid's mean scale."""
-        return float(face.area * (1 if self._scale is None else self._scale.mean()))
+    def holes(self, outlines: list[BaseGeometry]) -> np.ndarray:
+        """Return the area within each zone's outline that has no data."""
+        area, length = np.array([(outline.area, outline.length) for outline in outlines]).T
+        lacking = area - self._total(self._zone, self._facets.map_area)
+        real = lacking > CLEAR * length * max(self._spec.dx, self._spec.dy)
+        return np.where(real, lacking, 0) * self.mean_scale
 
     def _total(self, zone: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         return np.bincount(zone, amounts, self._count + 1)[:-1]

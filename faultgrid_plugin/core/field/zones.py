@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -21,19 +22,19 @@ from ..faults.network import FaultNetwork
 from ..faults.polygons import polygon_of
 from ..faults.sides import SidedSurface, network_of
 from ..geometry.frame import as_pairs
-from ..geometry.polylines import dots, segments_of, unit
+from ..geometry.polylines import segments_of, subdivide
 from ..geometry.shapes import (
+    Areas,
     Outlines,
     Shapes,
     as_areas,
     as_geometries,
     faces_of,
-    first_holding,
     polylines,
 )
-from ..raster import GridSpec, points_on
+from ..raster import GridSpec
 
-_STATION = 2  # pixels between the places where a fault polygon's two walls are compared
+_STATION = 4  # pixels between the places that stand for a block's outline
 _ASIDE = 1e-2  # pixels: a step off a line
 
 
@@ -42,27 +43,26 @@ class Zones:
     """`faces` that do not overlap, the `zone` of each, and each zone's `polygon` of the boundary.
 
     Zones are in the order of their polygons, the largest first. `paths` are the lines that part
-    them, and the faults. `covered` marks the pixels with data and the holes among them, and
-    `beyond` is the rest of the boundary's ground. `overlaps` says whether its polygons overlap.
+    them, and the faults. `beyond` is the area of the boundary past the edge of the data, and
+    `overlaps` says whether its polygons overlap.
     """
 
-    faces: list[Polygon]
+    faces: Areas
     zone: np.ndarray
     polygon: np.ndarray
     network: FaultNetwork
     paths: list[np.ndarray]
-    covered: np.ndarray
-    beyond: list[Polygon]
+    beyond: float
     overlaps: bool
 
     def of(self, xy: np.ndarray) -> np.ndarray:
         """Return the zone of each of (n, 2) positions, or -1."""
-        return np.append(self.zone, -1)[first_holding(self.faces, xy)]
+        return np.append(self.zone, -1)[self.faces.first_holding(xy)]
 
     def outlines(self) -> list[BaseGeometry]:
         """Return each zone's shape."""
         members: list[list[Polygon]] = [[] for _ in self.polygon]
-        for face, zone in zip(self.faces, self.zone):
+        for face, zone in zip(self.faces.shapes, self.zone):
             members[zone].append(face)
         return [faces[0] if len(faces) == 1 else unary_union(faces) for faces in members]
 
@@ -90,9 +90,9 @@ class Boundary:
         With no polygons, all is in polygon 0.
         """
         numbers = np.array([*self._numbers, -1 if self.areas else 0])
-        smallest = numbers[first_holding(self.areas, xy)]
-        largest = np.r_[numbers[-2::-1], numbers[-1]][first_holding(self.areas[::-1], xy)]
-        blank = first_holding(self.blanks, xy) >= 0
+        smallest = numbers[Areas(self.areas).first_holding(xy)]
+        largest = np.r_[numbers[-2::-1], numbers[-1]][Areas(self.areas[::-1]).first_holding(xy)]
+        blank = Areas(self.blanks).first_holding(xy) >= 0
         return np.where(blank, -1, smallest), bool((smallest != largest).any())
 
 
@@ -110,52 +110,46 @@ def lay_zones(
     A sliver goes with the nearest block.
     """
     covered, pixel = _filled(np.isfinite(depth)), min(spec.dx, spec.dy)
-    shore = faces_of(_pixel_edges(covered, spec))
-    rim = [*boundary.areas, *boundary.blanks]
-    network = network_of(depth, spec, faults, snap, [*shore, *rim])
-    paths = [*network.paths, *polylines(rim, "boundary's polygons")]
-    faces = faces_of([*(paths if by_block else polylines(rim)), *polylines(shore)])
-    places = _places(faces)
+    land, rim = faces_of(_pixel_edges(covered, spec)), [*boundary.areas, *boundary.blanks]
+    network = network_of(depth, spec, faults, snap, [*land, *rim])
+    paths = [*network.paths, *polylines(rim)]
+    lines = [*(paths if by_block else polylines(rim)), *polylines(land)]
+    places = _places(every := faces_of(lines))
     owner, overlaps = boundary.owners(places)
-    column, row = np.rint(spec.to_cells(places)).astype(int).T
-    inside = points_on(places, spec, 0)
-    inside[inside] = covered[
-        row[inside].clip(0, spec.rows - 1), column[inside].clip(0, spec.columns - 1)
-    ]
-    beyond = [faces[k] for k in np.flatnonzero(~inside & (owner >= 0)) if boundary.areas]
+    inside = Areas(land).first_holding(places) >= 0
+    beyond = sum(every[k].area for k in np.flatnonzero(~inside & (owner >= 0)))
     kept = np.flatnonzero(inside & (owner >= 0))
-    faces, places, owner = [faces[k] for k in kept], places[kept], owner[kept]
-    area = np.array([face.area for face in faces])
+    faces, places, owner = Areas([every[k] for k in kept]), places[kept], owner[kept]
+    area = np.array([face.area for face in faces.shapes])
 
-    ramps = [polygon_of(item.paths) for item in network.breaks if item.is_ramp and by_block]
-    on_ramp = first_holding(ramps, places) >= 0
+    ramps = network.around(spec, 0).where(lambda item: item.is_ramp and by_block)
+    on_ramp = Areas([polygon_of(item.paths) for item in ramps.breaks]).first_holding(places) >= 0
     is_block = by_block & ~on_ramp & (area > SLIVER_CELLS * spec.dx * spec.dy)
     is_block[least_of_each(owner, np.where(on_ramp, 0, -area))] = True
     blocks = np.flatnonzero(is_block)
     blocks = blocks[np.lexsort((-area[blocks], owner[blocks]))]
-    zone = np.full(len(faces), -1)
+    zone, polygon = np.full(len(area), -1), owner[blocks]
     zone[blocks] = np.arange(len(blocks))
-    polygon = owner[blocks]
-    if len(blocks) == len(np.unique(polygon)):
-        zone = np.searchsorted(polygon, owner)
-    elif not is_block.all():
-        shapes = [faces[k] for k in blocks]
-        edges = [dots(segments_of(polylines(shape)), _STATION * pixel)[0] for shape in shapes]
-        rims = np.concatenate(edges), np.repeat(zone[blocks], [len(edge) for edge in edges])
-        walls = _footwalls(depth, spec, network, shapes) if ramps else (places[:0], zone[:0])
-        if ridges := _ridges(*walls, [faces[k] for k in np.flatnonzero(on_ramp)], pixel):
+
+    if len(blocks) > len(np.unique(polygon)) and not is_block.all():
+        rims, walls = (_stations(each, spec, faces, zone) for each in (lines, ramps.paths))
+        walls = _footwalls(walls, SidedSurface(depth, spec, network, blank_ramps=True))
+        if ridges := _ridges(
+            walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], pixel
+        ):
             paths += ridges
-            parts = faces_of([*paths, *polylines(shore)])
-            parent = first_holding(faces, places := _places(parts))
-            kept = np.flatnonzero(parent >= 0)
-            faces, places, parent = [parts[k] for k in kept], places[kept], parent[kept]
-            zone, owner, on_ramp = zone[parent], owner[parent], on_ramp[parent]
-        for (stations, labels), takes in ((walls, on_ramp), (rims, True)):
+            places = _places(every := faces_of([*lines, *ridges]))
+            kept = np.flatnonzero((parent := faces.first_holding(places)) >= 0)
+            faces, places = Areas([every[k] for k in kept]), places[kept]
+            zone, owner, on_ramp = (each[parent[kept]] for each in (zone, owner, on_ramp))
+        for stations, takes in ((walls, on_ramp), (rims, True)):
             for number in np.unique(owner[takes & (zone < 0)]):
-                own, orphans = polygon[labels] == number, takes & (zone < 0) & (owner == number)
-                if own.any():
-                    zone[orphans] = labels[own][cKDTree(stations[own]).query(places[orphans])[1]]
-    return Zones(faces, zone, polygon, network, paths, covered, beyond, overlaps)
+                orphans = takes & (zone < 0) & (owner == number)
+                if (own := polygon[stations.zone] == number).any():
+                    nearest = cKDTree(stations.xy[own]).query(places[orphans])[1]
+                    zone[orphans] = stations.zone[own][nearest]
+    zone = np.where(zone < 0, np.searchsorted(polygon, owner), zone)  # the polygon's largest
+    return Zones(faces, zone, polygon, network, paths, beyond, overlaps)
 
 
 def _filled(known: np.ndarray) -> np.ndarray:
@@ -182,27 +176,39 @@ def _places(faces: Sequence[Polygon]) -> np.ndarray:
     return np.reshape([face.representative_point().coords[0] for face in faces], (-1, 2))
 
 
-def _footwalls(
-    depth: np.ndarray, spec: GridSpec, network: FaultNetwork, blocks: list[Polygon]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return places along the high walls of fault polygons, and the block that each is in."""
-    pixel = min(spec.dx, spec.dy)
-    segments = segments_of(network.around(spec, 0).where(lambda item: item.is_ramp).paths)
-    xy, source = dots(segments, _STATION * pixel)
-    ways = 1j * unit(segments[source, 1] - segments[source, 0]) @ (1, 1j)
-    xy, ways = np.r_[xy, xy] @ (1, 1j), np.r_[ways, -ways]
-    block = first_holding(blocks, as_pairs(xy + _ASIDE * pixel * ways))
-    xy, ways, block = xy[block >= 0], ways[block >= 0], block[block >= 0]
-    surface = SidedSurface(depth, spec, network, blank_ramps=True)
-    own, far = (surface.beside(xy, turn * ways, np.full(len(xy), turn < 0)) for turn in (1, -1))
-    return as_pairs(xy[own < far]), block[own < far]
+class _Stations(NamedTuple):
+    """Places on the outlines of blocks, the complex `way` into each block, and its `zone`."""
+
+    xy: np.ndarray
+    way: np.ndarray
+    zone: np.ndarray
 
 
-def _ridges(
-    stations: np.ndarray, labels: np.ndarray, ramps: list[Polygon], pixel: float
-) -> list[np.ndarray]:
-    """Return the lines across `ramps` at which the nearest station's label changes."""
-    if len(np.unique(labels)) < 2:
+def _stations(paths: list[np.ndarray], spec: GridSpec, faces: Areas, zone: np.ndarray) -> _Stations:
+    """Return stations along paths, on each side that is a face with a zone."""
+    pixel, (west, south, east, north) = min(spec.dx, spec.dy), spec.bounds
+    start, end = (segments_of(paths) @ (1, 1j)).T
+    low, high = complex(west - pixel, south - pixel), complex(east + pixel, north + pixel)
+    start, end, _ = subdivide(start, end, low, high, _STATION * pixel)
+    middle, left = np.tile(start + end, 2) / 2, 1j * np.exp(1j * np.angle(end - start))
+    way = np.r_[left, -left]
+    found = np.append(zone, -1)[faces.first_holding(as_pairs(middle + _ASIDE * pixel * way))]
+    return _Stations(*(each[found >= 0] for each in (as_pairs(middle), way, found)))
+
+
+def _footwalls(walls: _Stations, surface: SidedSurface) -> _Stations:
+    """Return the stations of fault polygons at which the far wall is deeper."""
+    own, far = (
+        surface.beside(walls.xy @ (1, 1j), turn * walls.way, np.full(len(walls.way), turn < 0))
+        for turn in (1, -1)
+    )
+    return _Stations(*(each[own < far] for each in walls))
+
+
+def _ridges(walls: _Stations, ramps: list[Polygon], pixel: float) -> list[np.ndarray]:
+    """Return the lines across `ramps` at which the nearest wall's zone changes."""
+    stations, _, labels = walls
+    if len(np.unique(labels)) < 2 or not ramps:
         return []
     middle, far = stations.mean(axis=0), 10 * np.ptp(stations, axis=0).max() + pixel
     corners = far * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # so that every ridge has ends

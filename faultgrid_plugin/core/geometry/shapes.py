@@ -138,15 +138,23 @@ def contains(area: BaseGeometry, xy: np.ndarray) -> np.ndarray:
     return inside
 
 
-def first_holding(areas: Sequence[BaseGeometry], xy: np.ndarray) -> np.ndarray:
-    """Return the index of the first area that holds each of (n, 2) points, or -1."""
-    order = np.argsort(xy[:, 0])
-    x, found = xy[order, 0], np.full(len(xy), -1)
-    for number, area in enumerate(areas):
-        some = order[slice(*np.searchsorted(x, area.bounds[::2]))]
-        some = some[found[some] < 0]
-        found[some[contains(area, xy[some])]] = number
-    return found
+class Areas:
+    """Polygons, valid or not, among which many points are to be placed."""
+
+    def __init__(self, shapes: Sequence[BaseGeometry]) -> None:
+        self.shapes = shapes
+        self._bounds = [shape.bounds for shape in shapes]  # slow to ask for in shapely 1.8
+
+    def first_holding(self, xy: np.ndarray) -> np.ndarray:
+        """Return the index of the first polygon that holds each of (n, 2) points, or -1."""
+        order = np.argsort(xy[:, 0])
+        (x, y), found = xy[order].T.copy(), np.full(len(xy), -1)
+        for number, (west, south, east, north) in enumerate(self._bounds if len(xy) else ()):
+            strip = slice(*np.searchsorted(x, (west, east)))
+            some = np.flatnonzero((y[strip] > south) & (y[strip] < north) & (found[strip] < 0))
+            if len(some := some + strip.start):
+                found[some[_contains(self.shapes[number], x[some], y[some])]] = number
+        return found[np.argsort(order)]
 
 
 def faces_of(paths: list[np.ndarray]) -> list[Polygon]:
