@@ -1,8 +1,10 @@
-"""The Processing provider `faultgrid`."""
+"""The Processing providers: `faultgrid`, and `faultgridmodels` for the bundled models."""
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from pathlib import Path
+
+from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .closures import ClosuresAlgorithm
@@ -18,6 +20,7 @@ from .importpoints import ImportPointsAlgorithm
 from .nextsamples import NextSamplesAlgorithm
 from .section import SectionAlgorithm
 from .shared.base import ICON
+from .shared.text import tr
 from .shared.write.rasters import MORE_EXTENSIONS
 from .shepard import ShepardAlgorithm
 from .simulate import SimulateAlgorithm
@@ -28,6 +31,7 @@ from .validate import ValidateAlgorithm
 from .volume import VolumeAlgorithm
 from .wells import WellsAlgorithm
 
+MODELS = Path(__file__).resolve().parents[1] / "resources" / "models"
 ALGORITHMS = (
     ClosuresAlgorithm,
     ContourAlgorithm,
@@ -74,3 +78,19 @@ class FaultGridProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
+
+
+class ModelProvider(FaultGridProvider):
+    """Lists the models. They need the algorithms to be registered first."""
+
+    def id(self) -> str:
+        return "faultgridmodels"
+
+    def name(self) -> str:
+        return tr("FaultGrid models")
+
+    def loadAlgorithms(self) -> None:
+        for path in sorted(MODELS.glob("*.model3")):
+            model = QgsProcessingModelAlgorithm()
+            if model.fromFile(str(path)):
+                self.addAlgorithm(model)

@@ -1,4 +1,4 @@
-"""What QGIS loads: registers the Processing provider, and adds the menu."""
+"""What QGIS loads: registers the Processing providers, and adds the menu."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ class FaultGridPlugin:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.provider: Any = None
+        self.models: Any = None
         self.menu: Any = None
         self._translator = QTranslator()
         if self._translator.load(f"faultgrid_{QgsApplication.locale()}", str(TRANSLATIONS)):
@@ -33,10 +34,11 @@ class FaultGridPlugin:
         if missing:
             self._ask_for(missing)
             return
-        from ..algorithms.provider import FaultGridProvider
+        from ..algorithms.provider import FaultGridProvider, ModelProvider
 
-        self.provider = FaultGridProvider()
-        QgsApplication.processingRegistry().addProvider(self.provider)
+        self.provider, self.models = FaultGridProvider(), ModelProvider()
+        for provider in (self.provider, self.models):
+            QgsApplication.processingRegistry().addProvider(provider)
 
     def initGui(self) -> None:
         self.initProcessing()
@@ -51,8 +53,9 @@ class FaultGridPlugin:
             self.menu.remove()
             self.menu = None
         if self.provider is not None:
-            QgsApplication.processingRegistry().removeProvider("faultgrid")
-            self.provider = None
+            for name in ("faultgridmodels", "faultgrid"):
+                QgsApplication.processingRegistry().removeProvider(name)
+            self.provider = self.models = None
         if self.iface is not None:
             # QGIS forgets only the modules of import statements. Those of `import_module`, which
             # the public API uses, would outlive a reload or an upgrade.

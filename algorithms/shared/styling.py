@@ -330,6 +330,14 @@ def _fill(colour: str, outline: str = "solid") -> Any:
     return QgsFillSymbol.createSimple({**look, "outline_width": "0.5", "outline_style": outline})
 
 
+def _outline(layer: Any) -> None:
+    symbol = _line("#c00060", 0.4)
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        look = {"style": "no", "outline_color": "#c00060", "outline_style": "dash"}
+        symbol = QgsFillSymbol.createSimple(look)
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+
+
 def _spoken(field: str) -> str:
     """Return the expression that writes a volume to three digits: 12.3 million."""
     value = f'"{field}"'
@@ -416,6 +424,7 @@ STYLES: dict[str, Callable[[Any], None]] = {
     "sigma": _sigma,
     "ranked": _ranked,
     "residuals": _residuals,
+    "outline": _outline,
     "blocks": _blocks,
     "closures": _closures,
     "crests": _crests,
