@@ -12,7 +12,8 @@ from ..faultgrid_plugin.core.field.report import Measures, amount
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
-from .shared.parameters import OUTPUT
+from .shared.parameters import BAND, INPUT, OUTPUT
+from .shared.read.bands import band_name, chosen_band
 from .shared.read.rasters import open_raster
 from .shared.sense import warn_if_sense_is_assumed
 from .shared.steps.gridding import SNAP_DISTANCE
@@ -49,6 +50,7 @@ class ClosuresAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             surface(),
+            declare.any_band(BAND, tr("Band"), tr("Without it, the first."), INPUT),
             declare.faults(),
             declare.flag(
                 SEALING,
@@ -77,7 +79,6 @@ class ClosuresAlgorithm(Algorithm):
                 advanced=True,
             ),
             volume_unit(),
-            declare.band(),
             *fault_options(),
             declare.vector_output(
                 OUTPUT,
@@ -103,6 +104,12 @@ class ClosuresAlgorithm(Algorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         raster = open_raster(job)
         grid, frame = raster.grid(), raster.lattice.frame
+        if len(bands := raster.bands()) > 1:
+            job.info(
+                tr("The surface is {} of INPUT.").format(
+                    band_name(bands, chosen_band(job, BAND, bands, 1))
+                )
+            )
         measures, scale = read_units(job, raster).for_volumes(job)
         warn_if_sense_is_assumed(job, grid.values)
         traps = find_closures(

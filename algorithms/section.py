@@ -98,7 +98,8 @@ class SectionAlgorithm(Algorithm):
                 CORRIDOR,
                 tr("Greatest distance of a well"),
                 tr(
-                    "In the unit of the section's distances. Without it, a twentieth of its length."
+                    "In the unit of the section's distances. Without it, a twentieth of its length, "
+                    "or the nearest 20 wells."
                 ),
                 least=0,
             ),

@@ -10,7 +10,6 @@ import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 from shapely.geometry.base import BaseGeometry
 
-from ..faultgrid_plugin.core.checks import as_count
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.field.report import Measures, amount, volume_report
 from ..faultgrid_plugin.core.field.volume import RockVolume, measure_volume
@@ -22,7 +21,7 @@ from .shared.base import Algorithm
 from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.parameters import BAND, INPUT, NULL_VALUE, OUTPUT
-from .shared.read.bands import are_draws, band_name, sign_of
+from .shared.read.bands import are_draws, band_name, chosen_band, sign_of
 from .shared.read.points import read_points
 from .shared.read.rasters import Raster, aligned, open_raster
 from .shared.read.shapes import ShapeLayer, read_polygons, read_shapes
@@ -254,7 +253,7 @@ def _tops(job: Job, raster: Raster, facts: dict[str, str]) -> list[Raster]:
         facts["Top"] = f"{len(bands):,} surfaces"
         return bands
     if len(bands) > 1:
-        facts["Top"] = band_name(bands, int(job.number(BAND) or 1))
+        facts["Top"] = band_name(bands, chosen_band(job, BAND, bands, 1))
         job.info(tr("The top is {} of INPUT.").format(facts["Top"]))
     return [raster]
 
@@ -283,7 +282,7 @@ def _below(
     elif number is None and name == THICKNESS and len(bands) > 1:
         chosen, told = [bands], tr("the sum of {} bands").format(len(bands))
     else:
-        band = len(bands) if number is None else as_count(number, f"{name}_{BAND}", 1, len(bands))
+        band = chosen_band(job, f"{name}_{BAND}", bands, len(bands))
         chosen, told = [[bands[band - 1]]], band_name(bands, band)
     facts[name.capitalize()] = told
     if len(bands) > 1:

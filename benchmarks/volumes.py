@@ -2,14 +2,14 @@
 
     python benchmarks/volumes.py [accuracy] [drogon] [range] [speed] [--trials 60]
 
-All the surfaces are synthetic. `drogon` needs the public data sets.
+All the surfaces but Volve's are synthetic. Drogon and Volve need the public data sets.
 """
 
 from __future__ import annotations
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -137,10 +137,7 @@ def _seconds(work: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), result
 
 
-def speed(_: int) -> None:
-    print(
-        f"{'CPU time, over that of gridding':44} {'gridding s':>10} {'volume':>7} {'closures':>9}"
-    )
+def _maps() -> Iterator[tuple[str, np.ndarray, np.ndarray, Any, list[Any]]]:
     for side, count, points, width, noise in (
         (200, 3, 500, 0, 0),
         (500, 200, 5000, 0, 0),
@@ -151,14 +148,26 @@ def speed(_: int) -> None:
     ):
         horizon = FoldedHorizon(count)
         faults = [line.buffer(width, 2) if width else line for line in horizon.faults]
-        spec = faultgrid.GridSpec.from_bounds(0, 0, SIDE, SIDE, SIDE / side)
-        xy, z = horizon.sample(points, noise=noise)
-        gridding, grid = _seconds(partial(faultgrid.grid_points, xy, z, spec, faults))
-        volume = _seconds(partial(faultgrid.measure_volume, grid, 2030, None, faults, (), True))[0]
-        closures = _seconds(partial(faultgrid.find_closures, grid, faults, True))[0]
         name = f"{side}², {count} {'polygons' if width else 'faults'}, {points:,} points"
-        name += ", noisy" * bool(noise)
-        print(f"{name:44} {gridding:10.2f} {volume / gridding:7.2f} {closures / gridding:9.2f}")
+        spec = faultgrid.GridSpec.from_bounds(0, 0, SIDE, SIDE, SIDE / side)
+        yield (name + ", noisy" * bool(noise), *horizon.sample(points, noise=noise), spec, faults)
+    if (folder := DATA / "volve-hugin").is_dir():
+        xy, z = faultgrid.read_points(folder / "points.csv")
+        spec = faultgrid.GridSpec.from_bounds(*xy.min(axis=0) - 12.5, *xy.max(axis=0) + 12.5, 25)
+        yield "Volve, 43 polygons", xy, z, spec, faultgrid.read_faults(folder / "faults.geojson")
+
+
+def speed(_: int) -> None:
+    print(
+        f"{'CPU time, over that of gridding':44} {'gridding s':>10} {'volume':>7} {'closures':>9}"
+    )
+    for name, xy, z, spec, faults in _maps():
+        gridding, grid = _seconds(partial(faultgrid.grid_points, xy, z, spec, faults))
+        volume = _seconds(partial(faultgrid.measure_volume, grid, z.mean(), None, faults, (), True))
+        closures = _seconds(partial(faultgrid.find_closures, grid, faults, True))
+        print(
+            f"{name:44} {gridding:10.2f} {volume[0] / gridding:7.2f} {closures[0] / gridding:9.2f}"
+        )
 
 
 def main() -> None:

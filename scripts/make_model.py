@@ -97,7 +97,7 @@ def build(provider: Any) -> Any:
             140,
             f"{TABLE} EXTENT REFERENCE",
             {"REFERENCE_HORIZON": Source.fromExpression("if(@REFERENCE IS NULL, '', @HORIZON)")},
-            {"OUTPUT": "Horizons", "THICKNESS": "Thicknesses"},
+            {"OUTPUT": "Horizons"},
         ),
         _step(
             "simulate",

@@ -374,13 +374,13 @@ def _closures(layer: Any) -> None:
     sealed = "coalesce(attribute('needs_fault'), attribute('needs_faul'))"  # a shapefile's name
     rules = []
     for label, colour, test in (
-        (tr("Closed by dip"), COLOURS[2], f"NOT {sealed}"),
-        (tr("Needs a fault to seal"), ORANGE, sealed),
+        (tr("Needs no fault"), COLOURS[2], f"NOT {sealed}"),
+        (tr("Depends on a fault"), ORANGE, sealed),
     ):
         rules.append((label, f'{test} AND NOT "at_edge"', _fill(colour)))
         rules.append(
             (
-                tr("{}; spills at the edge").format(label),
+                tr("{}; at the edge").format(label),
                 f'{test} AND "at_edge"',
                 _fill(colour, "dash"),
             )

@@ -63,10 +63,13 @@ def test_a_fault_polygon_is_one_crossing_with_a_ramp():
 
 def test_wells_in_the_corridor_are_projected():
     wells = {"far": (300, 360), "slant": [(720, 330, 2090), (700, 310, 2070)], "bare": (100, 260)}
+    wells["past the end"] = (1030, 300)
     bare, slant = cut(grid_of(), ACROSS, wells=wells).wells
     assert (bare.name, bare.offset, bare.distance.tolist()) == ("bare", 40, [100])
     assert (slant.offset, slant.distance.tolist()) == (10, [700, 720])
     assert len(cut(grid_of(), ACROSS, wells=wells, corridor=60).wells) == 3
+    crowd = {f"W{k}": (10 * k, 300 + k) for k in range(40)}
+    assert [well.offset for well in cut(grid_of(), ACROSS, wells=crowd).wells] == [*range(20)]
 
 
 @pytest.mark.parametrize("depths", [True, False])

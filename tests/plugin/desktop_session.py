@@ -9,9 +9,10 @@ import processing
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 from qgis import utils
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QDockWidget, QLabel, QToolBar
+from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QLabel, QToolBar
 
 seen = {"errors": [], "toolbox": {}, "modeller": {}}
 window = utils.iface.mainWindow()
@@ -24,6 +25,7 @@ def traces():
         "menus": sum("FaultGrid" in a.text() for a in utils.iface.rasterMenu().actions()),
         "panels": len(window.findChildren(QDockWidget, "FaultGridPanel")),
         "provider": QgsApplication.processingRegistry().providerById("faultgrid") is not None,
+        "models": QgsApplication.processingRegistry().providerById("faultgridmodels") is not None,
         "canvas items": len(utils.iface.mapCanvas().scene().items()),
     }
 
@@ -52,6 +54,23 @@ def open_every_algorithm():
             dialog.close()
 
 
+def open_field_jobs():
+    def note():
+        for dialog in QApplication.topLevelWidgets():
+            if isinstance(dialog, QgsProcessingAlgorithmDialogBase) and dialog.isVisible():
+                seen["jobs"].append(dialog.algorithm().name())
+                dialog.close()
+
+    menu, seen["jobs"] = utils.plugins["faultgrid"].menu, []
+    menu.findChild(QAction, "FaultGridExampleField").trigger()
+    layers = QgsProject.instance().mapLayers().values()
+    seen["field"] = [layer.isValid() for layer in layers if layer.name().startswith("Field")]
+    for action in menu.findChildren(QAction):
+        if ":" in action.objectName():
+            QTimer.singleShot(0, note)
+            action.trigger()
+
+
 def session():
     try:
         seen["before"] = traces()
@@ -65,6 +84,7 @@ def session():
         )
         seen["loaded"] = traces()
         open_every_algorithm()
+        open_field_jobs()
         panel.form.fields["DETECT"].set_value(True)
         panel.form.fields["PIXEL_SIZE"].set_value(3)
         panel.status.run.click()

@@ -52,6 +52,11 @@ def test_every_algorithm_opens(seen, place):
     assert seen[place] == dict.fromkeys(files - {"__init__", "provider"}, True)
 
 
+def test_the_menu_adds_the_example_field_and_opens_its_jobs(seen):
+    assert seen["field"] == [True] * 5
+    assert seen["jobs"] == ["tie", "stack", "section", "closures", "volume", "From tops to volumes"]
+
+
 def test_unloading_during_a_run_leaves_nothing_behind(seen):
     assert [seen["loaded"][trace] for trace in ("buttons", "menus", "panels")] == [1, 1, 1]
     assert seen["after"] == seen["before"]

@@ -1,10 +1,13 @@
 """`volume`, `closures` and `section` in QGIS: units, bands, layers, reports and pictures."""
 
+import json
 from xml.etree import ElementTree
 
+import make_example
 import numpy as np
 import pytest
 from faultgrid.algorithms.shared import styling
+from faultgrid.faultgrid_plugin.core.geometry.shapes import contains
 from numpy.testing import assert_allclose
 from osgeo import gdal
 from plugin_helpers import (
@@ -18,6 +21,7 @@ from plugin_helpers import (
 )
 from qgis.core import QgsExpression, QgsExpressionContext, QgsProcessingException
 from qgis.PyQt.QtGui import QImage
+from shapely.geometry import shape
 
 FOOT = 0.3048
 X, Y = np.meshgrid(np.arange(5, 1000, 10), np.arange(995, 0, -10))
@@ -150,7 +154,7 @@ def test_every_way_to_give_a_base_agrees(run, top, tmp_path):
         assert told in result.log.text
     for settings, words in (
         ({"BASE": stack, "THICKNESS": zones}, "only one"),
-        ({"BASE": stack, "BASE_BAND": 9}, "from 1 to 4"),
+        ({"BASE": stack, "BASE_BAND": 9}, "is 9. Choose from.*band 4 .D"),
         ({"BASE": stack, "BASE_BAND": 1}, "above the top"),
     ):
         with pytest.raises(QgsProcessingException, match=words):
@@ -281,3 +285,29 @@ def test_a_bad_section_is_named(run, top, tmp_path):
     ):
         with pytest.raises(QgsProcessingException, match=words):
             run("section", **{"INPUT": top, "LINE": line_layer(ACROSS), **settings})
+
+
+@pytest.mark.parametrize("seismic", [False, True])
+def test_the_model_goes_from_the_example_s_tops_to_its_true_volume(run, example, seismic):
+    licence = shape(
+        json.loads((example / "licence.geojson").read_text())["features"][0]["geometry"]
+    )
+    xy = np.indices((600, 450)).reshape(2, -1).T * 10.0 + 5
+    true = make_example.horizons(xy[contains(licence, xy + make_example.ORIGIN)])
+    column = np.minimum(true["Base Reservoir"], 2075) - true["Top Reservoir"]
+    result = run(
+        "faultgridmodels:From tops to volumes",
+        INPUT=example / "tops.csv",
+        HORIZON="top reservoir",
+        CONTACT=2075,
+        FAULTS=example / "faults.geojson",
+        BOUNDARY=example / "licence.geojson",
+        COUNT=20,
+        PIXEL_SIZE=100,
+        **({"REFERENCE": example / "seismic.tif"} if seismic else {}),
+    )
+    blocks = np.array(rows(result, "p90", "p50", "p10", name="volume:Volumes by block"))
+    assert blocks.shape == (3, 3) and (np.diff(blocks) > 0).all()
+    low, _, high = blocks.sum(axis=0) / (100 * column.clip(0).sum())
+    assert low < 1 < high < low + (0.2 if seismic else 1)
+    assert "band 2 (Top Reservoir to Base Reservoir)" in result.log.text

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.formats.tables.columns import listed
 from ..job import Job
 from ..text import tr
 from .rasters import Raster
@@ -20,6 +22,16 @@ def band_name(bands: list[Raster], number: int) -> str:
     """Return what to call a band, counted from 1, in a message."""
     label = bands[number - 1].label
     return tr("band {}").format(number) + (f" ({label})" if label else "")
+
+
+def chosen_band(job: Job, name: str, bands: list[Raster], default: int) -> int:
+    """Return the number that a band parameter gives, or the default."""
+    number = job.number(name)
+    number = default if number is None else number
+    if number not in range(1, len(bands) + 1):
+        options = listed([band_name(bands, k + 1) for k in range(len(bands))])
+        raise FaultGridError(tr("{} is {:g}. Choose from: {}.").format(name, number, options))
+    return int(number)
 
 
 def unit_of(raster: Raster) -> str:

@@ -27,6 +27,7 @@ from ..raster import Grid, GridSpec
 
 _STEPS = 2**20  # across a cell: the sides of trapezoids stand at whole steps
 _UNTANGLINGS = 4  # each parts the lines that cross side by side; more seldom meet in one cell
+_SIGHTED = 5000  # pieces at a time, whose sight lines then stay in the processor's cache
 _PIXEL_EDGES = np.array([[(0, 0.5), (1, 0.5)], [(0.5, 0), (0.5, 1)]])
 _LIDS = np.array([[(0.0, 0), (1, 0)], [(0, 1), (1, 1)]])
 
@@ -136,7 +137,7 @@ class Facets:
                 scale, places.T[::-1], order=1, mode="nearest"
             )
         self._stencils = []
-        for part in chunks(len(pieces), BATCH):
+        for part in chunks(len(pieces), _SIGHTED):
             progress(0.4 + 0.6 * part.start / len(pieces))
             self._stencils.append(
                 (part, surface.stencil(self._middles[part], corners[:, part], True))

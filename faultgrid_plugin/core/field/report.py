@@ -143,7 +143,8 @@ def _map(
     corners = np.concatenate([ring for each in rings for ring in each])
     bounds = [*corners.min(axis=0), *corners.max(axis=0)]
     x, y = np.hypot(*(to_map(np.eye(2)) - to_map(np.zeros((1, 2)))).T)  # degrees are not square
-    plot = Plot.of_map(np.divide(bounds, [x, y, x, y]).tolist(), 460, 420, bounds)
+    width, height = (460, 420) if len(rings) <= len(COLOURS) else (940, 760)
+    plot = Plot.of_map(np.divide(bounds, [x, y, x, y]).tolist(), width, height, bounds)
     for k, (block, outline) in enumerate(zip(rock.blocks, rings)):
         plot.areas(outline, COLOURS[k % len(COLOURS)] if block.volume else GREY)
         plot.lines(outline, "#777", 0.6)

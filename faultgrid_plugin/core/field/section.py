@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from shapely.geometry import LineString, Point
 from shapely.geometry.base import BaseGeometry
 
-from ..arrays import row_runs
+from ..arrays import ROUNDING, row_runs
 from ..checks import as_amount, as_numbers, as_positions
 from ..errors import FaultGridError
 from ..faults.cuts import NUDGE
@@ -27,6 +27,8 @@ from ..raster import Grid, GridSpec
 
 _STEP = 0.5  # pixels between samples
 _STAND_OFF = 1e-3  # pixels: each side of a fault is read this far from it
+_OVERRUN = 0.01  # of the line's length: one drawn from well to well may stop just short of them
+_MOST_WELLS = 20  # in the automatic corridor: more would hide the horizons
 _CORRIDOR = 0.05  # of the line's length, to each side
 
 
@@ -110,7 +112,8 @@ def cut_section(
         line: A shapely line, or (n, 2) vertices.
         faults: Those that the grids were made with.
         wells: By name, each well's (x, y), or (n, 3) rows of x, y and a pick.
-        corridor: How far from the line a well may be; None is a twentieth of its length.
+        corridor: How far from the line a well may be; None is a twentieth of its length, or less
+            if that holds over 20 wells.
         snap: The distance that the grids' faults were joined over; None is one pixel.
 
     >>> grid = Grid([[10, 20, 30]] * 3, GridSpec.from_bounds(0, 0, 3, 3, 1))
@@ -147,6 +150,9 @@ def cut_section(
         )
     reach = _CORRIDOR * run[-1] if corridor is None else as_amount(corridor, "The corridor")
     projected = _projected(path, {} if wells is None else wells, reach + aside)
+    if corridor is None and len(projected) > _MOST_WELLS:
+        reach = sorted(well.offset for well in projected)[_MOST_WELLS - 1]
+        projected = tuple(well for well in projected if well.offset <= reach)
     report(1)
     return Section(
         LineString(path), distance, at(path, distance), np.array(rows), crossings, projected
@@ -158,7 +164,9 @@ def _path_of(line: BaseGeometry | ArrayLike) -> np.ndarray:
         paths = polylines(line, "line's parts")
     else:
         vertices = as_positions(line, "xy").reshape(-1, 2)
-        paths = polylines(LineString(vertices), "line's parts") if len(vertices) > 1 else []
+        if not np.isfinite(vertices).all():
+            raise FaultGridError("A vertex of the section's line is not finite. Remove it.")
+        paths = polylines(LineString(vertices)) if len(vertices) > 1 else []
     if not paths:
         raise FaultGridError("The section's line has no length. Give two places or more.")
     if any((a[-1] != b[0]).any() for a, b in zip(paths, paths[1:])):
@@ -238,6 +246,7 @@ def _projected(path: np.ndarray, wells: Mapping[str, ArrayLike], reach: float) -
     if not isinstance(wells, Mapping):
         raise FaultGridError('Give the wells by name: {"A-1": (x, y)}.')
     vertices, run, found = path @ (1, 1j), run_of(path), []
+    heading = np.diff(vertices) / np.diff(run)
     for name, points in wells.items():
         xyz = np.atleast_2d(as_numbers(points, f"Well {name}"))
         if xyz.ndim > 2 or xyz.shape[1] not in (2, 3) or not np.isfinite(xyz[:, :2]).all():
@@ -245,9 +254,11 @@ def _projected(path: np.ndarray, wells: Mapping[str, ArrayLike], reach: float) -
         places = xyz[:, :2] @ (1, 1j)
         feet = closest(places[:, None], vertices[:-1], vertices[1:])
         gaps = np.abs(feet - places[:, None])
-        if gaps.min(initial=np.inf) <= reach:
-            leg = gaps.argmin(axis=1)
-            along = run[leg] + np.abs(feet[np.arange(len(leg)), leg] - vertices[leg])
+        leg, gaps = gaps.argmin(axis=1), gaps.min(axis=1)
+        along = run[leg] + np.abs(feet[np.arange(len(leg)), leg] - vertices[leg])
+        past = np.abs(((places - vertices[leg]) * heading[leg].conj()).real + run[leg] - along)
+        at_end = np.abs(along - run[-1] / 2) > run[-1] * (0.5 - ROUNDING)
+        if ((gaps <= reach) & ~(at_end & (past > _OVERRUN * run[-1]))).any():
             z = xyz[:, 2] if xyz.shape[1] == 3 else np.full(len(xyz), np.nan)
             order = np.argsort(z)
             found.append(Well(str(name), along[order], z[order], float(gaps.min())))

@@ -20,7 +20,7 @@ from ..arrays import least_of_each
 from ..faults.blocks import SLIVER_CELLS
 from ..faults.network import FaultNetwork
 from ..faults.polygons import polygon_of
-from ..faults.sides import SidedSurface, network_of
+from ..faults.sides import network_of
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import segments_of, subdivide
 from ..geometry.shapes import (
@@ -133,7 +133,7 @@ def lay_zones(
 
     if len(blocks) > len(np.unique(polygon)) and not is_block.all():
         rims, walls = (_stations(each, spec, faces, zone) for each in (lines, ramps.paths))
-        walls = _footwalls(walls, SidedSurface(depth, spec, network, blank_ramps=True))
+        walls = _footwalls(walls, depth, spec)
         if ridges := _ridges(
             walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], pixel
         ):
@@ -196,11 +196,12 @@ def _stations(paths: list[np.ndarray], spec: GridSpec, faces: Areas, zone: np.nd
     return _Stations(*(each[found >= 0] for each in (as_pairs(middle), way, found)))
 
 
-def _footwalls(walls: _Stations, surface: SidedSurface) -> _Stations:
-    """Return the stations of fault polygons at which the far wall is deeper."""
+def _footwalls(walls: _Stations, depth: np.ndarray, spec: GridSpec) -> _Stations:
+    """Return the stations of fault polygons from which the surface falls on to the ramp."""
+    step = as_pairs(walls.way) * max(spec.dx, spec.dy)
     own, far = (
-        surface.beside(walls.xy @ (1, 1j), turn * walls.way, np.full(len(walls.way), turn < 0))
-        for turn in (1, -1)
+        ndimage.map_coordinates(depth, spec.to_cells(places).T[::-1], order=1, mode="nearest")
+        for places in (walls.xy + step / 2, walls.xy - step)
     )
     return _Stations(*(each[own < far] for each in walls))
 
