@@ -25,7 +25,7 @@ from .shared.frame import Lattice
 from .shared.job import Job
 from .shared.parameters import FAULTS, OUTPUT
 from .shared.read.lattice import own_lattice, read_lattice
-from .shared.read.rasters import aligned, open_raster
+from .shared.read.rasters import aligned, open_surface
 from .shared.read.shapes import read_polygons, read_shapes
 from .shared.read.tops import Tops, read_tops, tops_parameters
 from .shared.steps.gridding import BOUNDARY, SNAP_DISTANCE, boundary, snap_distance
@@ -145,7 +145,7 @@ class StackAlgorithm(Algorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         tops = read_tops(job, job.progress.part(0, 0.05))
         points, names = tops.points, tops.names
-        raster = open_raster(job, REFERENCE) if job.given(REFERENCE) else None
+        raster = open_surface(job, REFERENCE)
         if job.given(REFERENCE_HORIZON) and raster is None:
             raise FaultGridError(
                 tr("REFERENCE_HORIZON is set but REFERENCE is not. Give the grid.")
@@ -236,7 +236,7 @@ def _place_of_reference(job: Job, tops: Tops, xy: np.ndarray, read: Field) -> tu
 
 def _erosion(job: Job, names: list[str]) -> list[int]:
     numbers = []
-    for name in split_names(job.text(EROSION) or "", names):
+    for name in split_names(job.fields(EROSION), names):
         if (number := find_horizon(names, name)) is None:
             raise FaultGridError(
                 tr('EROSION names "{}", which is no horizon. Choose from: {}.').format(

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
+from shapely.geometry.base import BaseGeometry
 
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.errors import FaultGridError
@@ -19,16 +20,22 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.frame import Lattice
 from .shared.job import Job
-from .shared.parameters import OUTPUT
+from .shared.parameters import FAULTS, OUTPUT
+from .shared.read.bands import band_name, chosen_band
 from .shared.read.lattice import own_lattice, read_lattice
 from .shared.read.rasters import aligned, open_raster
+from .shared.read.shapes import read_shapes
 from .shared.read.well_logs import WellLogs, log_parameters, read_logs
 from .shared.steps.solving import CONVERGED, ITERATIONS, solver_outputs
 from .shared.steps.trust import (
+    AUTO_SMOOTHING,
     BLUNDERS,
     DROP_BLUNDERS,
+    NOISE,
+    auto_smoothing,
     blunders_output,
     drop_blunders,
+    noise_output,
     report_blunders,
 )
 from .shared.text import tr
@@ -39,6 +46,8 @@ DEPTH_MIN = "DEPTH_MIN"
 DEPTH_MAX = "DEPTH_MAX"
 DEPTH_STEP = "DEPTH_STEP"
 HORIZON = "HORIZON"
+TOP = "TOP"
+BASE = "BASE"
 VERTICAL_SCALE = "VERTICAL_SCALE"
 METHOD = "METHOD"
 VALIDATE = "VALIDATE"
@@ -66,7 +75,10 @@ class WellsAlgorithm(Algorithm):
             "(Levesley's method). Wells may be deviated, and logs may have gaps.\n"
             "The result is a raster with one band a depth, named by it, or, if a horizon is "
             "given, one band with the values on that horizon. The vertical scale is the one that "
-            "best predicts each well from the others, unless you set it."
+            "best predicts each well from the others, unless you set it.\n"
+            "Give a top and a base, and the logs follow the layers between them, over folds and "
+            "across faults. For real logs, fit the noise too: each well's own offset then stays in "
+            "that well."
         )
 
     def declare(self) -> list[Any]:
@@ -97,6 +109,27 @@ class WellsAlgorithm(Algorithm):
                 ),
                 optional=True,
             ),
+            declare.raster(
+                TOP,
+                tr("Top"),
+                tr(
+                    "A horizon for the logs to follow, in the depth field's units and sign. Alone, "
+                    "it makes beds parallel to it."
+                ),
+                optional=True,
+            ),
+            declare.raster(
+                BASE,
+                tr("Base"),
+                tr("With a top, beds thicken and thin with the zone between the two."),
+                optional=True,
+            ),
+            *(
+                _band(name, label)
+                for name, label in ((TOP, tr("Band of the top")), (BASE, tr("Band of the base")))
+            ),
+            declare.faults(),
+            auto_smoothing(tr("Each well's own offset is found too, and left out.")),
             *declare.lattice(),
             declare.number(
                 VERTICAL_SCALE,
@@ -131,6 +164,7 @@ class WellsAlgorithm(Algorithm):
             *solver_outputs(tr("Interpolated log")),
             blunders_output(),
             QgsProcessingOutputNumber(VERTICAL_SCALE, tr("Vertical scale used")),
+            noise_output(),
             QgsProcessingOutputNumber(RMSE, tr("Leave-one-well-out error")),
             QgsProcessingOutputNumber(MEAN_LOG_RMSE, tr("The same error for the mean log")),
         ]
@@ -140,24 +174,32 @@ class WellsAlgorithm(Algorithm):
         blunders = logs.blunders()
         named = report_blunders(job, logs.points, blunders)
         logs = logs.without(blunders) if job.flag(DROP_BLUNDERS) else logs
+        faults = read_shapes(job, FAULTS, logs.points.frame).shapes
         if job.given(HORIZON):
-            lattice, horizon = _horizon(job, logs)
+            lattice, horizon = _horizon(job, logs, faults)
         else:
             depths = _depths(job, logs)
             lattice = _lattice(job, logs, len(depths))
 
+        settings = {
+            **_layers(job, logs, lattice, faults),
+            "smoothing": "auto" if job.flag(AUTO_SMOOTHING) else 0,
+        }
         samples = logs.well, logs.positions(logs.points.xy, logs.depths), logs.points.z
         volume = interpolate_wells(
             *samples,
             job.number(VERTICAL_SCALE),
             METHODS[job.choice(METHOD)],
             progress=job.progress.part(0.05, 0.2),
+            **settings,
         )
         results = _report(job, logs, volume) | named
         start = 0.2
         if job.flag(VALIDATE):
             start = 0.6
-            found = leave_wells_out(*samples, volume.vertical_scale, job.progress.part(0.2, start))
+            found = leave_wells_out(
+                *samples, volume.vertical_scale, job.progress.part(0.2, start), **settings
+            )
             results.update({RMSE: found.rmse, MEAN_LOG_RMSE: found.mean_log_rmse})
             job.info(
                 tr("Leave-one-well-out error: {:.4g} RMS. That of the mean log: {:.4g}.").format(
@@ -189,6 +231,9 @@ def _report(job: Job, logs: WellLogs, volume: WellVolume) -> dict[str, Any]:
     )
     how = tr("as set") if job.given(VERTICAL_SCALE) else tr("chosen from the data")
     job.info(tr("Vertical scale: {:g}, {}.").format(volume.vertical_scale, how))
+    if job.flag(AUTO_SMOOTHING):
+        line = tr("Left out of the logs: noise of {:.3g} RMS, and well offsets of {:.3g} RMS.")
+        job.info(line.format(volume.noise, volume.offset))
     method = tr("GMRES") if volume.method == "gmres" else tr("Levesley's method")
     job.info(
         tr("Iterations of {}: {}. Largest error at a sample: {:.2g}.").format(
@@ -199,6 +244,7 @@ def _report(job: Job, logs: WellLogs, volume: WellVolume) -> dict[str, Any]:
         ITERATIONS: volume.iterations,
         CONVERGED: volume.converged,
         VERTICAL_SCALE: volume.vertical_scale,
+        NOISE: volume.noise if job.flag(AUTO_SMOOTHING) else None,
         RMSE: None,
         MEAN_LOG_RMSE: None,
     }
@@ -244,7 +290,34 @@ def _depths(job: Job, logs: WellLogs) -> np.ndarray:
     return depths
 
 
-def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
+def _band(name: str, label: str) -> Any:
+    text = tr("For a stack. Without it, the first band; for the base of the top's stack, the last.")
+    return declare.any_band(f"{name}_BAND", label, text, name)
+
+
+def _layers(
+    job: Job, logs: WellLogs, lattice: Lattice, faults: list[BaseGeometry]
+) -> dict[str, Any]:
+    """Return `top` and `base`, as functions of the places that the core is given."""
+    if faults and not any(map(job.given, (TOP, BASE, HORIZON))):
+        job.warn(tr("FAULTS have no effect without TOP or BASE, which carry the logs across them."))
+    found, frame = {}, logs.points.frame
+    faults = lattice.frame.shapes_to_plane(frame.shapes_to_map(faults))
+    for name in filter(job.given, (TOP, BASE)):
+        bands = open_raster(job, name).bands()
+        is_last = name == BASE and job.value(BASE) == job.value(TOP)
+        number = chosen_band(job, f"{name}_BAND", bands, len(bands) if is_last else 1)
+        raster = bands[number - 1]
+        if len(bands) > 1:
+            job.info(tr("{} is {}.").format(name, band_name(bands, number)))
+        read = aligned(job, raster, lattice, faults).at
+        found[name.lower()] = lambda xy, read=read: read(
+            lattice.frame.to_plane(frame.to_map(xy / logs.unit))
+        )
+    return found
+
+
+def _horizon(job: Job, logs: WellLogs, faults: list[BaseGeometry]) -> tuple[Lattice, np.ndarray]:
     """Return the output's pixels, and the horizon's depth at each."""
     raster = open_raster(job, HORIZON)
     if any(map(job.given, (DEPTH_MIN, DEPTH_MAX, DEPTH_STEP))):
@@ -253,7 +326,7 @@ def _horizon(job: Job, logs: WellLogs) -> tuple[Lattice, np.ndarray]:
         depths = raster.grid().values
     else:
         lattice = _lattice(job, logs, 1)
-        depths = aligned(job, raster, lattice, needed=False)[:, :]
+        depths = aligned(job, raster, lattice, faults, needed=False)[:, :]
 
     known = depths[np.isfinite(depths)]
     if not len(known):

@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from plugin_helpers import UTM, Log, make_layer, point_layer, read_raster, write_csv, write_raster
+from plugin_helpers import (
+    STEP,
+    UTM,
+    Log,
+    line_layer,
+    make_layer,
+    point_layer,
+    read_raster,
+    write_csv,
+    write_raster,
+)
 from qgis.core import QgsProcessingException
 
 HEADS = np.array([(5, 5), (995, 5), (5, 995), (995, 995), (505, 405)])
@@ -142,3 +152,28 @@ def test_real_logs_on_the_command_line(qgis_process, data, tmp_path):
     assert "8,987, in 21 wells" in done.log
     values = read_raster(target).values
     assert 0 < values.min() < values.max() < 214
+
+
+def test_logs_follow_the_bands_of_a_stack_across_a_fault(run, tmp_path):
+    def top(x, y):
+        return 100 + 0.01 * y + 25 * (x > 505)
+
+    def beds(x, y, depth):
+        return np.sin(9 * (depth - top(x, y)) / (30 + 0.01 * x))
+
+    xy = np.repeat([*HEADS[:4], (300, 400), (700, 600)], 40, axis=0)
+    depth = top(*xy.T) + np.tile(np.linspace(0, 1, 40), 6) * (30 + 0.01 * xy[:, 0])
+    well, ends = np.repeat(list("ABCDEF"), 40), np.s_[::40]
+    picks = {"top_depth": depth[ends], "base_depth": depth[39::40]}
+    faults, area = line_layer(STEP), {"EXTENT": "0,1000,0,1000", "PIXEL_SIZE": 40}
+    stack = run("stack", INPUT=point_layer(xy[ends], **picks), FAULTS=faults, **area)["OUTPUT"]
+    logs = point_layer(xy, well=well, depth=depth, gr=beds(*xy.T, depth))
+    settings = {**area, "PIXEL_SIZE": 25, "DEPTH_MIN": 135, "DEPTH_MAX": 135, "FAULTS": faults}
+    result = run("wells", INPUT=logs, TOP=stack, BASE=stack, AUTO_SMOOTHING=True, **settings)
+    found = result.raster()
+    inside = top(found.x, found.y) + 30 > 135
+    np.testing.assert_allclose(found.values[inside], beds(found.x, found.y, 135)[inside], atol=0.1)
+    assert "BASE is band 2 (base_depth)" in result.log.text and "aligned" in result.log.text
+    assert "no effect without TOP" in run("wells", INPUT=logs, **settings).log.text
+    with pytest.raises(QgsProcessingException, match="TOP_BAND is 3"):
+        run("wells", INPUT=logs, TOP=stack, TOP_BAND=3, **settings)

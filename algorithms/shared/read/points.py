@@ -119,32 +119,40 @@ def read_points(
                 "No row of {} has both a place and a number. Check its geometry and its fields."
             ).format(name)
         )
-    if name == INPUT:
-        points = _in_plane(job, source, points, in_degrees)
-    else:
-        points = _in_frame(job, name, points, in_degrees)
+    points = _placed(job, name, points, in_degrees)
     is_one = job.takes(HORIZON_FIELD) and not every_horizon
     return _as_one_surface(job, points, used) if is_one else points
 
 
-def read_places(job: Job) -> Points:
-    """Read only where INPUT's rows are, for a table with several columns of values."""
-    source, wanted = _with_rows(job, INPUT, None), wanted_of(job)
+def read_places(job: Job, name: str = INPUT) -> Points:
+    """Read only where a table's rows are, and their `heights`: it may have many values."""
+    source, wanted = _with_rows(job, name, None), wanted_of(job)
     table, found, in_degrees = source.table, source.geometries, False
     every = steps.chosen_rows(table, wanted, job)[0]
     if found is None or wanted.x_field or wanted.y_field:
         places = steps.read_places(table, every, wanted, job)
         job.info(tr('X is field "{}" and Y is "{}".').format(*places.fields))
-        xy, rows, in_degrees = places.xy, places.rows, places.in_degrees
+        xyz, rows, in_degrees = (
+            np.c_[places.xy, np.nan * places.rows],
+            places.rows,
+            places.in_degrees,
+        )
     else:
-        xy, rows = found.points[:, :2], found.point_rows
+        xyz, rows = found.points, found.point_rows
+        if not len(rows):
+            raise FaultGridError(
+                tr("{} holds no points. Give one for each well or pick.").format(name)
+            )
         cause = tr("There is no point in {:,} of {:,} rows (first: row {}).")
         _report(job, table, every, ~np.isin(every, rows), cause)
-    if not len(rows):
-        raise FaultGridError(tr("INPUT holds no points. Give one point a well."))
-    none = np.zeros(len(rows))
-    points = Points(xy, none, Frame(source.crs), table, rows, none + np.nan)
-    return _in_plane(job, source, points, in_degrees)
+    points = Points(xyz[:, :2], np.zeros(len(rows)), Frame(source.crs), table, rows, xyz[:, 2])
+    return _placed(job, name, points, in_degrees)
+
+
+def _placed(job: Job, name: str, points: Points, in_degrees: bool) -> Points:
+    if name == INPUT:
+        return _in_plane(job, open_source(job), points, in_degrees)
+    return _in_frame(job, name, points, in_degrees)
 
 
 def _with_rows(job: Job, name: str, progress: Progress | None) -> Source:

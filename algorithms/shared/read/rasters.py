@@ -192,6 +192,16 @@ def open_raster(
     return raster
 
 
+def open_surface(job: Job, name: str) -> Raster | None:
+    """Open an optional raster that is one surface, and warn if it holds more."""
+    if not job.given(name):
+        return None
+    raster = open_raster(job, name)
+    if (count := len(raster.bands())) > 1:
+        job.warn(tr("{} has {} bands, and the first was used.").format(name, count))
+    return raster
+
+
 def _dataset(job: Job, source: str, progress: Progress) -> Any:
     # GDAL shifts, misreads or refuses some files of each of these formats.
     if file_kind(source) != "grid":

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingParameterField
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.field.picks import find_order, in_wells
@@ -50,9 +49,6 @@ class Tops:
 
 def tops_parameters() -> list[Any]:
     """Declare INPUT, HORIZON_FIELD, Z_FIELD, Z_FIELDS, WELL_FIELD and TD_FIELD."""
-    wide = QgsProcessingParameterField(
-        Z_FIELDS, tr("Horizon columns"), None, INPUT, allowMultiple=True, optional=True
-    )
     return [
         declare.points(tr("Tops table")),
         declare.field(
@@ -61,12 +57,14 @@ def tops_parameters() -> list[Any]:
             tr("With one row a pick: the column that names its horizon. Often found by name."),
         ),
         declare.z_field(),
-        declare.described(
-            wide,
+        declare.field(
+            Z_FIELDS,
+            tr("Horizon columns"),
             tr(
                 "With one row a well: the columns that each hold a horizon, in any order. Without "
                 "them or a horizon field, all that could."
             ),
+            several=True,
         ),
         declare.field(
             WELL_FIELD,
@@ -120,18 +118,14 @@ def read_tops(job: Job, progress: Progress) -> Tops:
 
 
 def _read_columns(job: Job, table: Tabular, well: str | None) -> tuple[Points, list[tops.Column]]:
-    if (
-        job.given(Z_FIELDS)
-        and job.value(Z_FIELDS)
-        and (job.given(HORIZON_FIELD) or job.given(Z_FIELD))
-    ):
+    if job.fields(Z_FIELDS) and (job.given(HORIZON_FIELD) or job.given(Z_FIELD)):
         raise FaultGridError(
             tr(
                 "Z_FIELDS is for a table with a column a horizon, and HORIZON_FIELD and Z_FIELD "
                 "for one with a row a pick. Give only one kind."
             )
         )
-    chosen = set(map(table.find, tops.split_names(job.value(Z_FIELDS) or [], table.names)))
+    chosen = set(map(table.find, tops.split_names(job.fields(Z_FIELDS), table.names)))
     wide = [name for name in table.names if name in chosen]
     field = None if wide else job.text(HORIZON_FIELD) or tops.horizon_field(table)
     if not (wide or field or job.given(Z_FIELD)):

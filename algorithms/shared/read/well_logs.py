@@ -50,10 +50,16 @@ class WellLogs:
         kept = ~np.isin(np.arange(len(self.well)), samples)
         return WellLogs(self.well[kept], self.depths[kept], self.points.only(kept))
 
+    @property
+    def unit(self) -> int:
+        """The core's units in one of the plane's. Degrees become metres, to compare with depths."""
+        return _METRES_PER_DEGREE if self.points.frame.crs.isGeographic() else 1
+
     def positions(self, xy: np.ndarray, depths: ArrayLike) -> np.ndarray:
-        """Return (..., 3) positions for the core. Degrees become metres, to compare with depths."""
-        unit = _METRES_PER_DEGREE if self.points.frame.crs.isGeographic() else 1
-        return np.concatenate([xy * unit, np.broadcast_to(depths, xy.shape[:-1])[..., None]], -1)
+        """Return (..., 3) positions for the core."""
+        return np.concatenate(
+            [xy * self.unit, np.broadcast_to(depths, xy.shape[:-1])[..., None]], -1
+        )
 
 
 def log_parameters() -> list[Any]:

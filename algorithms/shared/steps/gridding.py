@@ -22,7 +22,7 @@ from ..parameters import CREASES, FAULT_BUFFER, FAULTS, NULL_VALUE, TOLERANCE
 from ..read.lattice import read_lattice
 from ..read.limits import GivenLimits, read_limits
 from ..read.points import Points, read_points
-from ..read.rasters import Resampled, aligned, open_raster
+from ..read.rasters import Resampled, aligned, open_surface
 from ..read.shapes import read_polygons, read_shapes
 from ..text import tr
 from ..write.rasters import Encoding
@@ -285,7 +285,8 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         "blank_empty_blocks": job.flag(BLANK_EMPTY_BLOCKS),
         **read_model_options(job, points),
     }
-    trend = aligned(job, open_raster(job, TREND), lattice) if job.given(TREND) else None
+    raster = open_surface(job, TREND)
+    trend = aligned(job, raster, lattice) if raster else None
     limits = read_limits(job, lattice)
     return GridInputs(points, lattice, faults.shapes, throws, limits, settings, trend)
 

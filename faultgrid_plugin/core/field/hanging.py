@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, rounding_of
@@ -19,7 +20,7 @@ from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
 from ..faults.reader import GridReader
 from ..progress import Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, points_on
 from .picks import PickTable
 from .remainder import grid_remainder, rough_spec
 
@@ -104,7 +105,10 @@ class Run:
             data, gridder = _pinched(data), self.thickness
             guesses[0, thickness == 0] = np.nan
         grid = self._within_bounds(gridder, data, guesses, progress.part(0.3, 1))
-        return replace(grid, values=base + way * grid.values.clip(0))
+        values = grid.values.clip(0)
+        if data.beyond is not None:
+            _clear_islands(values, self.spec, xy[(data.z > 0) | (data.low > 0) | (guesses[0] > 0)])
+        return replace(grid, values=base + way * values)
 
     def _guesses(self, horizon: int, others: list[int], progress: Progress) -> np.ndarray:
         """Return the depths and standard errors that the first of `others` gives, if unpicked."""
@@ -170,6 +174,15 @@ def _check_any(data: Data) -> None:
             "None of its picks lies on the map, where the next horizon has a value. Check the "
             "extent and the CRS."
         )
+
+
+def _clear_islands(thickness: np.ndarray, spec: GridSpec, wells: np.ndarray) -> None:
+    """Remove, in place, the patches of a zone that none of the `wells` with it is on."""
+    if points_on(wells, spec).all():
+        patch = ndimage.label(thickness > 0)[0]
+        corners = np.floor(spec.to_cells(wells)).astype(int)[:, None] + list(np.ndindex(2, 2))
+        column, row = corners.clip(0, np.subtract(spec.shape[::-1], 1)).T
+        thickness[~np.isin(patch, patch[row, column])] = 0
 
 
 def _pinched(data: Data) -> Data:

@@ -18,6 +18,8 @@ from ..geometry.thinning import merge_repeats
 _NEIGHBOURS = 8  # whose median tells which of two picks is the odd one
 _ODDER = 3  # times as far from its neighbours: only then is one pick of a pair blamed alone
 _STEEPEST = 0.2  # along a deviated well, a dip this steep may put a deeper horizon's pick higher
+MOSTLY = 2  # times as many wells against an order as for it: then the order is wrong
+_NEARLY_ALL = 9  # the same, for picks that are only near each other
 _SAMPLE = 2000  # picks of a horizon that are compared with the nearest of another
 
 
@@ -49,36 +51,46 @@ def in_wells(
     return [Picks(*own, wells) for own, wells in zip(horizons, np.split(well, ends))]
 
 
-def _shared(upper: Picks, lower: Picks) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs of picks that are of one well, or at one place."""
+def _shared(upper: Picks, lower: Picks) -> tuple[np.ndarray, ...]:
+    """Return the pairs of picks of one well or place, their gaps, and what dip may add to those."""
     pairs = [
         np.intersect1d(ours, theirs, return_indices=True)[1:]
         for ours, theirs in ((upper.well, lower.well), (upper.xy @ (1, 1j), lower.xy @ (1, 1j)))
     ]
     first, second = np.unique(np.concatenate(pairs, axis=1), axis=1)
-    return first, second
+    leeway = _STEEPEST * np.hypot(*(upper.xy[first] - lower.xy[second]).T)
+    return first, second, lower.z[second] - upper.z[first], leeway
 
 
 class Votes(NamedTuple):
-    """How often one horizon lies `above` and `below` another: `in_wells`, or in nearest picks."""
+    """How often one horizon lies `above` and `below` another: `in_wells`, or in nearest picks.
+
+    It `is_reversed` if that leaves no doubt that it is the lower one.
+    """
 
     above: int
     below: int
     in_wells: bool
+    is_reversed: bool
 
 
 def compare(upper: Picks, lower: Picks) -> Votes:
     """Count where one horizon is above another, in the wells that have both if any tell."""
-    first, second = _shared(upper, lower)
-    gaps = lower.z[second] - upper.z[first]
-    in_wells = bool(len(gaps))
-    if not in_wells and len(upper.z) and len(lower.z):
+    first, second, gaps, leeway = _shared(upper, lower)
+    against = int((gaps < -leeway).sum())
+    is_reversed = against > MOSTLY * (np.count_nonzero(gaps) - against)
+    if leeway.any():  # along a deviated well, part of the gap is dip
+        offsets = upper.xy - upper.xy.mean(axis=0)
+        dip = np.linalg.lstsq(offsets, upper.z - upper.z.mean(), rcond=None)[0]
+        gaps = gaps - np.clip((lower.xy[second] - upper.xy[first]) @ dip, -leeway, leeway)
+    if not len(first) and len(upper.z) and len(lower.z):
         few, many = sorted((upper, lower), key=lambda picks: len(picks.z))
         some = np.s_[:: len(few.z) // _SAMPLE + 1]
         away, nearest = cKDTree(many.xy).query(few.xy[some])
         gaps = (many.z[nearest] - few.z[some])[away <= np.median(away)]
         gaps = gaps if few is upper else -gaps
-    return Votes(int((gaps > 0).sum()), int((gaps < 0).sum()), in_wells)
+        is_reversed = (gaps < 0).sum() > _NEARLY_ALL * ((gaps > 0).sum() + 1)
+    return Votes(int((gaps > 0).sum()), int((gaps < 0).sum()), len(first) > 0, bool(is_reversed))
 
 
 def find_order(horizons: Sequence[Picks]) -> list[int]:
@@ -112,9 +124,8 @@ def find_inversions(horizons: Sequence[Picks]) -> list[Inversion]:
     """
     conflicts: dict[tuple[int, int], set[tuple[int, int]]] = {}
     for (i, upper), (j, lower) in combinations(enumerate(horizons), 2):
-        first, second = _shared(upper, lower)
-        apart = np.hypot(*(upper.xy[first] - lower.xy[second]).T)
-        wrong = upper.z[first] - lower.z[second] > _STEEPEST * apart
+        first, second, gaps, leeway = _shared(upper, lower)
+        wrong = gaps < -leeway
         for a, b in zip(first[wrong].tolist(), second[wrong].tolist()):
             conflicts.setdefault((i, a), set()).add((j, b))
             conflicts.setdefault((j, b), set()).add((i, a))

@@ -23,7 +23,7 @@ from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for, slices_in
 from ..sizing import check_size, one_piece_limit
 from .hanging import Run
-from .picks import Picks, PickTable, compare, find_inversions, in_wells
+from .picks import MOSTLY, Picks, PickTable, compare, find_inversions, in_wells
 from .remainder import grid_remainder, without_throws
 from .tie import choose_scale
 
@@ -33,7 +33,6 @@ MAX_HORIZONS = 200
 _GRIDS_IN_A_SOLVE = 4  # horizons, with their thicknesses, that take the memory of one solve
 _WIDER, _SMALL = 4, 300_000  # the area solved may be this many times the map, or this many nodes
 _LISTED = 10  # picks of a horizon that a warning names
-_MOSTLY = 2  # times as many wells against the order given as for it: then the order is wrong
 
 
 class Stack(list[Grid]):
@@ -232,7 +231,7 @@ class _Field:
     def _check_order(self) -> None:
         for k, pair in enumerate(zip(self._picks, self._picks[1:])):
             votes = compare(*pair)
-            if votes.below > _MOSTLY * votes.above and (votes.in_wells or votes.below >= _LISTED):
+            if votes.is_reversed:
                 raise self._upside_down(k, f"at {votes.below} of {sum(votes[:2])} picks")
 
     def _upside_down(self, upper: int, where: str) -> FaultGridError:
@@ -292,7 +291,7 @@ class _Field:
                 there = self.sign * reader(picks.xy)
                 beyond = (there - picks.z) * np.sign(k - fixed)
                 wrong = np.flatnonzero(beyond > rounding_of(there.astype(np.float32)))
-                if abs(k - fixed) == 1 and len(wrong) > _MOSTLY * (beyond < 0).sum():
+                if abs(k - fixed) == 1 and len(wrong) > MOSTLY * (beyond < 0).sum():
                     raise self._upside_down(min(k, fixed), f"at {len(wrong)} picks")
                 if len(wrong):
                     what = f"are out of order with {self.names[fixed]}, and were moved on to it"
@@ -364,7 +363,7 @@ class _Field:
         above = max(other for other in self.readers if other < k)
         gaps = values - self._grids[above].values
         crossed = int((gaps < -rounding_of(values.astype(np.float32))).sum())
-        if above == k - 1 and crossed > _MOSTLY * (gaps > 0).sum():
+        if above == k - 1 and crossed > MOSTLY * (gaps > 0).sum():
             raise self._upside_down(above, "over most of the map")
         if crossed:
             self._note(

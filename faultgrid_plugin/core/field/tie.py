@@ -16,7 +16,6 @@ from ..errors import FaultGridError, place_text
 from ..faults.network import FaultNetwork
 from ..faults.reader import GridReader, at_nodes
 from ..geometry.shapes import Shapes, as_geometries
-from ..gridding.limits import OVERRUN
 from ..gridding.points import grid_points
 from ..maps.residuals import Checks, deal
 from ..model.kernel import tension_of
@@ -249,7 +248,9 @@ class _Corrector:
         gone = free.blunders if settings.get("drop_blunders") else free.blunders[:0]
         xy, misties = np.delete(xy, gone, axis=0), np.delete(misties, gone)
         values = self._fading(xy, misties, spec, self.radius, progress.part(0.2, 1))
-        return replace(free, values=values, spec=spec, blocks_without_data=0)
+        # Here a fault block with no well is left alone, and one well is enough.
+        told = tuple(text for text in free.warnings if "blunder" in text or "nois" in text)
+        return replace(free, values=values, spec=spec, blocks_without_data=0, warnings=told)
 
     def _fading(
         self, xy: np.ndarray, misties: np.ndarray, spec: GridSpec, radius: float, progress: Progress
@@ -261,15 +262,14 @@ class _Corrector:
         away = at_nodes(lambda nodes: tree.query(nodes, distance_upper_bound=reach)[0], spec)
         rim = spec.to_map(np.argwhere((away >= radius) & np.isfinite(away))[:, ::-1])
         places = np.r_[xy, rim]
-        low, high = min(misties.min(), 0), max(misties.max(), 0)
         grid = grid_points(
             places,
             np.pad(misties, (0, len(rim))),
             spec,
             **{**self.settings, "smoothing": 0},
             tension=tension_of(_REACH * radius, float(np.ptp(places, axis=0).max()) or radius),
-            lower=low - OVERRUN * (high - low),
-            upper=high + OVERRUN * (high - low),
+            lower=min(misties.min(), 0),
+            upper=max(misties.max(), 0),
             progress=progress,
         )
         return np.where(away < radius, grid.values, 0)

@@ -9,6 +9,7 @@ answer is averaged over several, by their likelihood.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ from ..arrays import TINY, rounding_of
 from ..faults.network import FaultNetwork
 from ..geometry.frame import as_pairs
 from ..geometry.thinning import merge_repeats
+from ..progress import Progress
+from .blunders import find_blunders
 from .cloud import Cloud
 from .kernel import Model, contrasts
 
@@ -49,15 +52,21 @@ def fit_slope(xy: np.ndarray, z: np.ndarray, surface: np.ndarray, least: int = F
     It is 1 where there are fewer than `least` places, or the surface is level among them.
     """
     cloud = Cloud.of(xy, z, FaultNetwork()).shuffled(_SAMPLE)
-    merged = merge_repeats(as_pairs(cloud.places), cloud.z)
-    kept = np.sort(merged.rows)
-    pairs = np.c_[cloud.z, surface[cloud.rows]][kept]
-    if len(kept) < least or np.ptp(pairs[:, 1]) <= rounding_of(surface):
+    cloud = cloud.only(np.sort(merge_repeats(as_pairs(cloud.places), cloud.z).rows))
+    slope = _slope_of(cloud, surface, least)
+    # A blunder spoils every prediction that it takes part in, which is too many to weigh down.
+    odd = find_blunders(replace(cloud, z=cloud.z - slope.value * surface[cloud.rows]), Progress())
+    return _slope_of(cloud.only(~np.isin(cloud.rows, odd)), surface, least) if len(odd) else slope
+
+
+def _slope_of(cloud: Cloud, surface: np.ndarray, least: int) -> Slope:
+    pairs = np.c_[cloud.z, surface[cloud.rows]]
+    if len(pairs) < least or np.ptp(pairs[:, 1]) <= rounding_of(surface):
         return Slope(1.0, math.inf)
     if not np.ptp(pairs[:, 0]):
         return Slope(0.0, 0.0)
     sizes = np.ptp(pairs, axis=0)
-    places, pairs = cloud.places[kept] * cloud.frame.unit / cloud.span, pairs / sizes
+    places, pairs = cloud.places * cloud.frame.unit / cloud.span, pairs / sizes
     apart = cdist(as_pairs(places), as_pairs(places))
     apart[np.triu_indices(len(places))] = np.inf
     earlier = np.argsort(apart[1:], axis=1, kind="stable")[:, :_EARLIER]

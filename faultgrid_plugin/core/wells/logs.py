@@ -13,6 +13,7 @@ from ..checks import as_numbers, as_positions
 from ..errors import FaultGridError
 from ..geometry.thinning import merge_repeats
 from ..model.blunders import log_blunders
+from .layers import Layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,20 @@ class Logs:
         """Each well's mean (x, y)."""
         return np.add.reduceat(self.xyz[:, :2], self.bounds[:-1]) / np.diff(self.bounds)[:, None]
 
+    def only(self, kept: np.ndarray) -> Logs:
+        """Return the marked samples, and the wells that have any."""
+        well = self.well_of[kept]
+        bounds = np.r_[np.flatnonzero(np.diff(well, prepend=-1)), len(well)]
+        return Logs(self.xyz[kept], self.values[kept], bounds)
+
+    def at_levels(self, levels: np.ndarray) -> np.ndarray:
+        """Return each well's value at each z, or NaN beyond its ends."""
+        z = self.xyz[:, 2]
+        orders = (run.start + np.argsort(z[run]) for run in self.wells)
+        return np.array(
+            [np.interp(levels, z[rows], self.values[rows], np.nan, np.nan) for rows in orders]
+        )
+
     def stretched(self, vertical_scale: float) -> Logs:
         """Return the same logs with z multiplied."""
         return replace(self, xyz=self.xyz * (1, 1, vertical_scale))
@@ -59,10 +74,10 @@ class Logs:
         return np.diff(slopes, prepend=0, append=0) / 2
 
 
-def gather(
-    well: ArrayLike, xyz: ArrayLike, values: ArrayLike, drop_blunders: bool = False
-) -> tuple[Logs, int, np.ndarray, list[str]]:
-    """Return the usable samples as logs, how many rows were skipped, blunders and warnings."""
+def as_samples(
+    well: ArrayLike, xyz: ArrayLike, values: ArrayLike
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return n labels, (n, 3) positions and n values."""
     xyz, values = as_positions(xyz, "xyz"), as_numbers(values, "values")
     labels = np.asarray(well, object)
     if xyz.ndim != 2 or not values.shape == labels.shape == (len(xyz),):
@@ -70,6 +85,21 @@ def gather(
             f"well, xyz and values have shapes {labels.shape}, {xyz.shape} and {values.shape}. "
             "Give one label, one (x, y, z) row and one value a sample."
         )
+    return labels, xyz, values
+
+
+def gather(
+    well: ArrayLike,
+    xyz: ArrayLike,
+    values: ArrayLike,
+    drop_blunders: bool = False,
+    layers: Layers | None = None,
+) -> tuple[Logs, int, np.ndarray, list[str]]:
+    """Return the usable samples as logs, how many rows were skipped, blunders and warnings.
+
+    With `layers`, the logs are flattened.
+    """
+    labels, xyz, values = as_samples(well, xyz, values)
     numbers: dict[Any, int] = {}
     try:
         # None and NaN (which differs from itself) name no well.
@@ -98,6 +128,18 @@ def gather(
             f"{xyz[blunders[0], 2]:g} in well {labels[blunders[0]]}). {fate}"
         )
         usable[blunders] = not drop_blunders
+
+    if layers is not None and layers.horizons:
+        xyz = xyz.copy()
+        xyz[usable] = layers.flatten(xyz[usable])
+        if (lost := usable & np.isnan(xyz[:, 2])).any():
+            usable &= ~lost
+            if not usable.any():
+                raise FaultGridError("No sample lies where the top and the base have a value.")
+            warnings.append(
+                f"{lost.sum()} sample(s) lie where the top or the base has no value, and were "
+                f"skipped (first: in well {labels[lost.argmax()]})."
+            )
 
     xyz, values, clashes, rows, _ = merge_repeats(xyz[usable], values[usable])
     if clashes:

@@ -23,11 +23,9 @@ def choose_scale(logs: Logs, progress: Progress) -> float:
     trial = _trial_logs(logs)
     count = len(trial.wells)
     length = float(np.median([np.ptp(trial.xyz[well, 2]) for well in trial.wells]))
-    spacing = float(np.linalg.norm(np.ptp(trial.places, axis=0))) / np.sqrt(2 * count)
-    longest = min(_LONGEST, longest_resolved(logs))
-    if count < 2 or length == 0 or longest * spacing < 2 * length:
+    if count < 2 or length == 0 or (largest := largest_scale(logs, spacing_of(trial), length)) < 2:
         return 1.0
-    top = int(np.log2(longest * spacing / length))
+    top = int(np.log2(largest))
     # Scales far below the top all blur a whole log into its mean, so 1 stands for them.
     scales = [1.0] + [2.0**power for power in range(max(1, top + 2 - _MOST_TRIALS), top + 1)]
     errors = []
@@ -38,12 +36,27 @@ def choose_scale(logs: Logs, progress: Progress) -> float:
     return next(scale for scale, error in zip(scales, errors) if error <= good)
 
 
-def _trial_logs(logs: Logs) -> Logs:
-    """Return the wells nearest the middle of the field, with runs of samples averaged."""
-    places, wells = logs.places, logs.wells
+def spacing_of(logs: Logs) -> float:
+    """Return about how far apart neighbouring wells are."""
+    return float(np.linalg.norm(np.ptp(logs.places, axis=0)) / np.sqrt(2 * len(logs.wells)))
+
+
+def largest_scale(logs: Logs, spacing: float, length: float) -> float:
+    """Return the largest scale that is worth its solve, for logs of this spacing and length."""
+    return min(_LONGEST, longest_resolved(logs)) * spacing / length
+
+
+def central_wells(logs: Logs) -> np.ndarray:
+    """Return the wells that trials are made on: those nearest the middle of the field."""
+    places = logs.places
     remoteness = np.linalg.norm(places - np.median(places, axis=0), axis=1)
     remoteness[np.diff(logs.bounds) == 1] += remoteness.max()  # they say least about the scale
-    chosen = np.argsort(remoteness, kind="stable")[:_TRIAL_WELLS]
+    return np.argsort(remoteness, kind="stable")[:_TRIAL_WELLS]
+
+
+def _trial_logs(logs: Logs) -> Logs:
+    """Return the central wells, with runs of samples averaged."""
+    chosen, wells = central_wells(logs), logs.wells
     most = min(_TRIAL_SAMPLES // len(chosen), 2 * _LONGEST)
     parts = []
     for number in chosen:

@@ -11,15 +11,21 @@ from scipy.spatial.distance import pdist
 from ..arrays import SMALL
 from ..checks import as_amount, as_choice, as_positions
 from ..errors import FaultGridError
+from ..faults.reader import Field
+from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
-from .logs import Logs, gather
+from ..raster import Grid
+from ..threads import each
+from .layers import Layers
+from .logs import Logs, as_samples, gather
+from .noise import FEWEST_WELLS, Background, clean, fit_logs
+from .patches import Function, blend, patches_of, split
 from .scale import choose_scale
 from .sums import NormSums
 from .sweeps import (
     MAX_ITERATIONS,
     MAX_WELLS,
     FarFieldSweep,
-    Interpolant,
     Solution,
     TwoLevelSweep,
     gmres,
@@ -33,6 +39,8 @@ METHODS = ("auto", "levesley", "gmres")
 _FAR_APART = 2.0
 _TOO_CLOSE = 0.5
 _QUICK = 7  # sweeps; GMRES needs fewer than this on wells that are far apart
+_SOLVED_WHOLE, _SMOOTHED_WHOLE = 160, 80  # wells; more are done in patches
+_SAMPLE = 50_000  # samples from which the noise is measured
 _SCALES = (1e-6, 1e6)  # beyond these, one direction's distances are lost in the other's rounding
 
 
@@ -42,6 +50,8 @@ class WellVolume:
 
     `method` and `vertical_scale` are those used. `residual` is the largest error at a sample.
     `blunders` are the rows whose value or z looks mistyped. `warnings` are sentences for the user.
+    With smoothing, `offset` is the RMS of the wells' own offsets, `noise` is that of all else that
+    was left out of the logs, and `residual` is the error at what remains of them.
 
     >>> interpolate_wells([1, 1], [(0, 0, 0), (0, 0, 2)], [5, 7])([(0, 0, 1)]).round(6)
     array([6.])
@@ -56,17 +66,22 @@ class WellVolume:
     samples_skipped: int
     blunders: np.ndarray
     warnings: tuple[str, ...]
-    _interpolant: Interpolant = field(repr=False)
+    noise: float
+    offset: float
+    _function: Function = field(repr=False)
+    _layers: Layers = field(repr=False)
     _origin: np.ndarray = field(repr=False)
 
     def __call__(self, xyz: ArrayLike, *, progress: Callback = None) -> np.ndarray:
-        """Return the values at (..., 3) positions; NaN where a position is not finite."""
+        """Return the values at (..., 3) positions; NaN off the layers, or if not finite."""
         xyz = as_positions(xyz, "xyz")
         values = np.full(xyz.shape[:-1], np.nan)
         finite = np.isfinite(xyz).all(axis=-1)
         report = Progress(progress)
-        points = (xyz[finite] - self._origin) * (1, 1, self.vertical_scale)
-        values[finite] = self._interpolant(points, report)
+        points = self._layers.flatten(xyz[finite]) - self._origin[:3]
+        found, known = np.full(len(points), np.nan), ~np.isnan(points[:, 2])
+        found[known] = self._function(points[known], report) + self._origin[3]
+        values[finite] = found
         report(1)
         return values
 
@@ -80,6 +95,10 @@ def interpolate_wells(
     *,
     tolerance: float = 1e-8,
     drop_blunders: bool = False,
+    top: Grid | Field | None = None,
+    base: Grid | Field | None = None,
+    faults: Shapes = (),
+    smoothing: float | str = 0,
     progress: Callback = None,
 ) -> WellVolume:
     """Interpolate well logs in three dimensions with the norm function (Levesley, 2009).
@@ -93,6 +112,11 @@ def interpolate_wells(
     `tolerance` bounds the error at the samples as a share of the values' range, and also in
     their own units as far as rounding allows. `drop_blunders` leaves out `WellVolume.blunders`.
 
+    With a `Grid` for `top` and for `base`, in z's units and sign, beds are followed in proportion
+    between them; with one, or beyond them, parallel to the nearer. The grids are read on each side
+    of `faults`, so logs cross a fault with the horizons. `smoothing="auto"` fits the noise and each
+    well's own offset, and leaves them out; 0 meets every sample.
+
     >>> xyz = [(0, 0, 0), (0, 0, 1), (9, 0, 0), (9, 0, 1)]
     >>> interpolate_wells(["a", "a", "b", "b"], xyz, [1, 2, 3, 4])([(0, 0, 1)]).round(6)
     array([2.])
@@ -105,12 +129,19 @@ def interpolate_wells(
             raise FaultGridError(
                 f"The vertical scale is {vertical_scale:g}. Use {_SCALES[0]:g} to {_SCALES[1]:g}."
             )
-    logs, skipped, blunders, warnings = gather(well, xyz, values, drop_blunders)
+    if not np.isscalar(smoothing) or smoothing not in (0, "auto"):
+        raise FaultGridError(f'The smoothing is {smoothing!r}. For logs, use 0 or "auto".')
+    layers = Layers.of(top, base, faults, as_samples(well, xyz, values)[1])
+    logs, skipped, blunders, warnings = gather(well, xyz, values, drop_blunders, layers)
+    warnings += layers.warnings
     if len(logs.wells) > MAX_WELLS:
         raise FaultGridError(
             f"There are {len(logs.wells)} wells, over the limit of {MAX_WELLS}. Check that the "
             "labels name wells and not samples, or work on part of the field."
         )
+    if smoothing and len(logs.wells) < FEWEST_WELLS:
+        smoothing = 0
+        warnings.append(f"Fitting the noise takes {FEWEST_WELLS} wells, so the logs were honoured.")
     if len(logs.wells) == 1:
         warnings.append("There is only one well, so nothing is known of changes sideways.")
 
@@ -118,31 +149,76 @@ def interpolate_wells(
     origin = (logs.xyz.min(axis=0) + logs.xyz.max(axis=0)) / 2
     level, span = float(np.median(logs.values)), float(np.ptp(logs.values)) or 1.0
     logs = replace(logs, xyz=logs.xyz - origin, values=logs.values - level)
-    scale = vertical_scale or choose_scale(logs, report.part(0, 0.2))
+    tree = split(logs, _SMOOTHED_WHOLE if smoothing else _SOLVED_WHOLE)
+    patches, model = list(patches_of(tree)), None
+    middle = np.median(logs.places, axis=0)
+    central = min(patches, key=lambda patch: float(np.linalg.norm(patch.places.mean(0) - middle)))
+    if smoothing and np.ptp(central.values):
+        model = fit_logs(central, vertical_scale, report.part(0, 0.2))
+    scale = model.scale if model else vertical_scale or choose_scale(central, report.part(0, 0.2))
     # Rounding leaves errors near 1e-11 of the range, so the goal is never set below that.
     goal = tolerance * float(np.clip(1, span / 1000, span))
-    method, solution = _solve(logs.stretched(scale), method, goal, report.part(0.2, 1))
-    converged = solution.residual <= tolerance * span
+    solving, done = report.part(0.2, 1), []
+
+    def solve(patch: Logs) -> _Patch:
+        background, patch = clean(patch, model) if model else (None, patch)
+        # Only the caller's thread may report.
+        own = solving if len(patches) == 1 else Progress()
+        used, solution = _solve(patch.stretched(scale), method, goal, own)
+        done.append(used)
+        return _Patch(used, solution, scale, background)
+
+    solved = each(solve, patches, lambda: solving(len(done) / len(patches)))
+    function = blend(tree, iter(solved))
+    iterations = max(patch.solution.iterations for patch in solved)
+    residual = max(patch.solution.residual for patch in solved)
+    offset, noise = _left_out(logs, function, report.part(1, 1)) if model else (0.0, 0.0)
+    converged = residual <= tolerance * span
     if not converged:
         warnings.append(
-            f"After {solution.iterations} iterations, samples are still missed by up to "
-            f"{solution.residual:.2g}. If that matters, lower the vertical scale, or thin out "
+            f"After {iterations} iterations, samples are still missed by up to "
+            f"{residual:.2g}. If that matters, lower the vertical scale, or thin out "
             "samples that almost coincide."
         )
     report(1)
     return WellVolume(
-        iterations=solution.iterations,
+        iterations=iterations,
         converged=converged,
-        residual=solution.residual,
-        method=method,
+        residual=residual,
+        method=min(patch.method for patch in solved),
         vertical_scale=scale,
         samples_used=np.size(values) - skipped,
         samples_skipped=skipped,
         blunders=blunders,
         warnings=tuple(warnings),
-        _interpolant=replace(solution.interpolant, constant=solution.interpolant.constant + level),
-        _origin=origin,
+        noise=noise,
+        offset=offset,
+        _function=function,
+        _layers=layers,
+        _origin=np.append(origin, level),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Patch:
+    """The function of some wells: the `solution`, and any `background` that was first taken out."""
+
+    method: str
+    solution: Solution
+    scale: float
+    background: Background | None
+
+    def __call__(self, xyz: np.ndarray, progress: Progress) -> np.ndarray:
+        values = self.solution.interpolant(xyz * (1, 1, self.scale), progress)
+        return values if self.background is None else values + self.background.at(xyz)
+
+
+def _left_out(logs: Logs, function: Function, progress: Progress) -> tuple[float, float]:
+    """Return the RMS of the wells' mean misses, and of the samples' misses about those."""
+    some = logs.only(np.arange(len(logs.values)) % (len(logs.values) // _SAMPLE + 1) == 0)
+    misses, well = some.values - function(some.xyz, progress), some.well_of
+    offsets = np.bincount(well, misses) / np.bincount(well)
+    return float(np.sqrt(np.mean(offsets**2))), float(np.std(misses - offsets[well]))
 
 
 def _solve(logs: Logs, method: str, goal: float, progress: Progress) -> tuple[str, Solution]:

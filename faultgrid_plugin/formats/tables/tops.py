@@ -80,8 +80,7 @@ def find_horizon(names: Sequence[str], wanted: str) -> int | None:
     return next((n for n, name in enumerate(names) if folded(name) == folded(wanted)), None)
 
 
-def split_names(text: str | Sequence[str], known: Sequence[str]) -> list[str]:
-    """Return a list that was typed with semicolons or commas, which a `known` name may hold."""
-    parts = text.split(";") if isinstance(text, str) else map(str, text)
+def split_names(parts: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Split names that were typed with commas between, unless a `known` name holds the comma."""
     whole = [[part] if find_horizon(known, part) is not None else part.split(",") for part in parts]
     return list(dict.fromkeys(name.strip() for names in whole for name in names if name.strip()))
