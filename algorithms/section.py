@@ -34,7 +34,9 @@ from .shared.read.bands import are_draws, sign_of
 from .shared.read.rasters import Raster, aligned, open_raster
 from .shared.read.shapes import read_shapes
 from .shared.read.sources import open_source
+from .shared.read.well_logs import well_field
 from .shared.read.wells import read_wells
+from .shared.sense import warn_if_sense_is_assumed
 from .shared.steps.gridding import SNAP_DISTANCE
 from .shared.steps.maps import fault_options, names_of, naming_field, read_fault_layers
 from .shared.text import tr
@@ -98,8 +100,8 @@ class SectionAlgorithm(Algorithm):
                 CORRIDOR,
                 tr("Greatest distance of a well"),
                 tr(
-                    "In the unit of the section's distances. Without it, a twentieth of its length, "
-                    "or the nearest 20 wells."
+                    "In the unit of the section's distances. Without it, a twentieth of its "
+                    "length, or the nearest 20 wells."
                 ),
                 least=0,
             ),
@@ -279,11 +281,13 @@ def _surfaces(
 def _wells(job: Job) -> dict[str, np.ndarray]:
     if not job.given(WELLS):
         return {}
-    field = job.text(NAME_FIELD) or naming_field(open_source(job, WELLS).table)
+    table = open_source(job, WELLS).table
+    field = job.text(NAME_FIELD) or well_field(table.names) or naming_field(table)
     return read_wells(job, WELLS, field, job.fields(PICK_FIELDS))
 
 
 def _tell(job: Job, section: Section, names: list[str | None], wells: int) -> None:
+    warn_if_sense_is_assumed(job, section.values)
     job.info(tr("Faults crossed: {:,}.").format(len(section.faults)))
     for name, values in zip(names, section.values):
         if np.isnan(values).all():

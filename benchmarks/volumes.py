@@ -150,7 +150,8 @@ def _maps() -> Iterator[tuple[str, np.ndarray, np.ndarray, Any, list[Any]]]:
         faults = [line.buffer(width, 2) if width else line for line in horizon.faults]
         name = f"{side}², {count} {'polygons' if width else 'faults'}, {points:,} points"
         spec = faultgrid.GridSpec.from_bounds(0, 0, SIDE, SIDE, SIDE / side)
-        yield (name + ", noisy" * bool(noise), *horizon.sample(points, noise=noise), spec, faults)
+        xy, z = horizon.sample(points, noise=noise)
+        yield name + ", noisy" * bool(noise), xy, z, spec, faults
     if (folder := DATA / "volve-hugin").is_dir():
         xy, z = faultgrid.read_points(folder / "points.csv")
         spec = faultgrid.GridSpec.from_bounds(*xy.min(axis=0) - 12.5, *xy.max(axis=0) + 12.5, 25)

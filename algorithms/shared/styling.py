@@ -325,9 +325,9 @@ def _residuals(layer: Any) -> None:
 
 def _fill(colour: str, outline: str = "solid") -> Any:
     shade = QColor(colour)
-    shade.setAlpha(90)
-    look = {"color": shade.name(QColor.NameFormat.HexArgb), "outline_color": colour}
-    return QgsFillSymbol.createSimple({**look, "outline_width": "0.5", "outline_style": outline})
+    shade.setAlpha(110)
+    look = {"color": shade.name(QColor.NameFormat.HexArgb), "outline_color": "20,20,20"}
+    return QgsFillSymbol.createSimple({**look, "outline_width": "0.35", "outline_style": outline})
 
 
 def _outline(layer: Any) -> None:
@@ -355,7 +355,6 @@ def _blocks(layer: Any) -> None:
     shade = _fill(BLUE)
     colours = ", ".join(map(QgsExpression.quotedString, COLOURS))
     colour = f'array_get(array({colours}), ("block" - 1) % {len(COLOURS)})'
-    _define(shade.symbolLayer(0), "PropertyStrokeColor", colour)
     _define(shade.symbolLayer(0), "PropertyFillColor", f"set_color_part({colour}, 'alpha', 70)")
     empty = QgsFillSymbol.createSimple({"style": "no", "outline_color": "gray"})
     _by_rules(
@@ -374,7 +373,7 @@ def _closures(layer: Any) -> None:
     sealed = "coalesce(attribute('needs_fault'), attribute('needs_faul'))"  # a shapefile's name
     rules = []
     for label, colour, test in (
-        (tr("Needs no fault"), COLOURS[2], f"NOT {sealed}"),
+        (tr("Needs no fault"), "white", f"NOT {sealed}"),
         (tr("Depends on a fault"), ORANGE, sealed),
     ):
         rules.append((label, f'{test} AND NOT "at_edge"', _fill(colour)))

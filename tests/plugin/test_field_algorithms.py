@@ -208,7 +208,12 @@ def test_a_section_as_layers(run, tmp_path):
     stack = write_bands(tmp_path / "s.tif", [step, step + 20], ["Top", "Base"])
     flat = write_bands(tmp_path / "sea.tif", [0 * X[:, :50] - 1990], sense="up")
     wells = write_csv(
-        tmp_path / "w.csv", well=["A", "B"], x=[300, 9], y=[525, 9], top=[2026, 1], base=[2046, 2]
+        tmp_path / "w.csv",
+        well=["A", "B"],
+        x=[300, 9],
+        y=[525, 9],
+        top=[2026, 1],
+        base=[2046, "n/a"],
     )
     settings = {
         "LINE": line_layer(ACROSS),
@@ -237,6 +242,7 @@ def test_a_section_as_layers(run, tmp_path):
         [lines[0][-1], lines[1][0], lines[4][0]], [(505, -2000), (505, -2030), (0, -1990)], atol=0.2
     )
     assert lines[-1][1:] == [(300, -2026), (300, -2046)] and not result.layer().crs().authid()
+    assert 'row 3, "n/a"' in result.log.text
     placed = result.layer("OUTPUT_3D")
     first = next(placed.getFeatures()).geometry().vertexAt(0)
     assert placed.crs().authid() == UTM

@@ -142,7 +142,7 @@ class Barriers:
     def _chords_near(self, places: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pair each place with chords that hold all the line within its radius."""
         pairs = [(np.empty(0, np.intp),) * 2]
-        octaves = np.frexp(np.maximum(radii, 2))[1]
+        octaves = np.frexp(np.maximum(radii, 1))[1]
         for octave in np.flatnonzero(np.bincount(octaves)) if self._lengths else ():
             size, keys, chords = self._bucketed(int(octave))
             chosen = np.flatnonzero(octaves == octave)

@@ -144,7 +144,7 @@ def cut_section(
         report(number / len(grids))
         rows.append(GridReader(grid, networks[grid.spec])(places))
         _meet_walls(rows[-1], read_at[order], crossings, math.hypot(grid.spec.dx, grid.spec.dy))
-    if np.isnan(rows).all():
+    if np.isnan(np.diff(rows)[:, np.diff(distance) > 0]).all():
         raise FaultGridError(
             "The line crosses no data of any surface. Check its place and its CRS."
         )

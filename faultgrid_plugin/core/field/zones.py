@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import Voronoi, cKDTree
-from shapely.geometry import MultiLineString, Polygon
+from shapely.geometry import Polygon
 from shapely.geometry.base import BaseGeometry
 from shapely.ops import unary_union
 
@@ -35,6 +35,7 @@ from ..geometry.shapes import (
 from ..raster import GridSpec
 
 _STATION = 4  # pixels between the places that stand for a block's outline
+_RIDGE_STEP = 0.25  # pixels: a narrower ramp holds too little rock to be shared out
 _ASIDE = 1e-2  # pixels: a step off a line
 
 
@@ -109,7 +110,7 @@ def lay_zones(
     The rock under a fault polygon is the footwall's, so it goes with the block on the high side.
     A sliver goes with the nearest block.
     """
-    covered, pixel = _filled(np.isfinite(depth)), min(spec.dx, spec.dy)
+    covered = _filled(np.isfinite(depth))
     land, rim = faces_of(_pixel_edges(covered, spec)), [*boundary.areas, *boundary.blanks]
     network = network_of(depth, spec, faults, snap, [*land, *rim])
     paths = [*network.paths, *polylines(rim)]
@@ -135,7 +136,7 @@ def lay_zones(
         rims, walls = (_stations(each, spec, faces, zone) for each in (lines, ramps.paths))
         walls = _footwalls(walls, depth, spec)
         if ridges := _ridges(
-            walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], pixel
+            walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], spec
         ):
             paths += ridges
             places = _places(every := faces_of([*lines, *ridges]))
@@ -184,12 +185,17 @@ class _Stations(NamedTuple):
     zone: np.ndarray
 
 
+def _pieces(segments: np.ndarray, spec: GridSpec, pixels: float) -> tuple[np.ndarray, ...]:
+    """Return the complex ends and the source of short pieces of the segments on a grid."""
+    pixel, (west, south, east, north) = min(spec.dx, spec.dy), spec.bounds
+    start, end = (segments @ (1, 1j)).T
+    low, high = complex(west - pixel, south - pixel), complex(east + pixel, north + pixel)
+    return subdivide(start, end, low, high, pixels * pixel)
+
+
 def _stations(paths: list[np.ndarray], spec: GridSpec, faces: Areas, zone: np.ndarray) -> _Stations:
     """Return stations along paths, on each side that is a face with a zone."""
-    pixel, (west, south, east, north) = min(spec.dx, spec.dy), spec.bounds
-    start, end = (segments_of(paths) @ (1, 1j)).T
-    low, high = complex(west - pixel, south - pixel), complex(east + pixel, north + pixel)
-    start, end, _ = subdivide(start, end, low, high, _STATION * pixel)
+    pixel, (start, end, _) = min(spec.dx, spec.dy), _pieces(segments_of(paths), spec, _STATION)
     middle, left = np.tile(start + end, 2) / 2, 1j * np.exp(1j * np.angle(end - start))
     way = np.r_[left, -left]
     found = np.append(zone, -1)[faces.first_holding(as_pairs(middle + _ASIDE * pixel * way))]
@@ -206,15 +212,18 @@ def _footwalls(walls: _Stations, depth: np.ndarray, spec: GridSpec) -> _Stations
     return _Stations(*(each[own < far] for each in walls))
 
 
-def _ridges(walls: _Stations, ramps: list[Polygon], pixel: float) -> list[np.ndarray]:
+def _ridges(walls: _Stations, ramps: list[Polygon], spec: GridSpec) -> list[np.ndarray]:
     """Return the lines across `ramps` at which the nearest wall's zone changes."""
     stations, _, labels = walls
     if len(np.unique(labels)) < 2 or not ramps:
         return []
-    middle, far = stations.mean(axis=0), 10 * np.ptp(stations, axis=0).max() + pixel
+    middle, far = stations.mean(axis=0), 10 * np.ptp(stations, axis=0).max() + spec.dx
     corners = far * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # so that every ridge has ends
     cells = Voronoi(np.r_[stations - middle, corners])
     a, b = np.append(labels, [-1] * len(corners))[cells.ridge_points.T]
-    between = np.array(cells.ridge_vertices)[(a != b) & (a >= 0) & (b >= 0)]
-    lines = MultiLineString(list(cells.vertices[between] + middle))
-    return polylines(lines.intersection(unary_union(ramps).buffer(_ASIDE * pixel, 1)))
+    between = (a != b) & (a >= 0) & (b >= 0)
+    ridges = cells.vertices[np.array(cells.ridge_vertices)[between]] + middle
+    start, end, ridge = _pieces(ridges, spec, _RIDGE_STEP)
+    return list(
+        ridges[np.unique(ridge[Areas(ramps).first_holding(as_pairs(start + end) / 2) >= 0])]
+    )
