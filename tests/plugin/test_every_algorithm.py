@@ -31,6 +31,7 @@ ON_POINTS = {
     "detectandgrid": SMALL,
     "shepard": SMALL,
     "simulate": {**SMALL, "COUNT": 3},
+    "stack": {"PIXEL_SIZE": 50, "Z_FIELDS": "z"},
     "validate": {**SMALL, "TENSION": 0.1},
     "detect": {"Z_FIELD": "z"},
     "nextsamples": {"Z_FIELD": "z"},
@@ -102,7 +103,8 @@ def test_an_untidy_table_and_a_selection_equal_the_clean_layer(run, project, tmp
     path.write_text(f"Picks\n\n{text}5;5;W1;3;n/a\n6;6;W1;4;-999,25\n", encoding="utf-16")
     result = run(name, INPUT=path, NULL_VALUE=-999.25, **ON_POINTS[name])
     assert_allclose(numbers(name, result), expected)
-    assert "2 of 152 rows" in result.log.text
+    # In a column of tops, a null code is only a well with no pick.
+    assert f"{1 if name == 'stack' else 2} of 152 rows" in result.log.text
 
     twice = {field: [*column, *column[::-1]] for field, column in COLUMNS.items()}
     twice = {field: np.array(column).tolist() for field, column in twice.items()}

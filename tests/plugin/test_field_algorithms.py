@@ -1,6 +1,7 @@
 """`volume`, `closures` and `section` in QGIS: units, bands, layers, reports and pictures."""
 
 import json
+import shutil
 from xml.etree import ElementTree
 
 import make_example
@@ -294,7 +295,8 @@ def test_a_bad_section_is_named(run, top, tmp_path):
 
 
 @pytest.mark.parametrize("seismic", [False, True])
-def test_the_model_goes_from_the_example_s_tops_to_its_true_volume(run, example, seismic):
+def test_the_model_goes_from_the_example_s_tops_to_its_true_volume(run, example, tmp_path, seismic):
+    example = shutil.copytree(example, tmp_path / "example")  # QGIS leaves statistics by a raster
     licence = shape(
         json.loads((example / "licence.geojson").read_text())["features"][0]["geometry"]
     )
