@@ -30,7 +30,7 @@ from .shared.steps.trust import (
     report_blunders,
 )
 from .shared.text import tr
-from .shared.write.rasters import write_raster
+from .shared.write.rasters import Encoding, write_bands
 from .shared.write.vectors import write_points
 
 WELLS = "WELLS"
@@ -145,13 +145,15 @@ class TieAlgorithm(Algorithm):
         _report(job, points, tied)
         if tied.regression and tied.regression[1] < 0 and raster.depths is not None:
             job.depths = not raster.depths
+        # Beyond a radius, the grid must stay as it was to the last digit.
+        encoding = Encoding(raster.encoding.double or Encoding.for_values(tied.values).double)
         scores = {
             MISTIE: rms(tied.residuals),
             RMSE: tied.rmse,
             RMSE_WITHOUT_GRID: tied.rmse_without_grid,
         }
         return {
-            OUTPUT: write_raster(job, OUTPUT, raster.lattice, tied.values),
+            OUTPUT: write_bands(job, OUTPUT, raster.lattice, [tied.values], [""], encoding),
             MISTIES: _write_misties(job, points, tied),
             **{name: None if math.isnan(score) else score for name, score in scores.items()},
         }

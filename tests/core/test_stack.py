@@ -104,6 +104,12 @@ def test_a_horizon_stays_below_the_bottom_of_a_well_that_did_not_reach_it():
     assert 1045 <= base[0] < 1050 and base[1] == pytest.approx(1020, abs=4)
 
 
+def test_a_thin_gap_between_two_picks_holds_the_horizon_that_was_not_picked_there():
+    xy, index = on_nodes(8)
+    horizons = [(xy, [1000] * 8), (xy[2:4], [1030] * 2), (xy, [1000.5] + [1060] * 7)]
+    assert 1000 <= grid_stack(horizons, SPEC, depths=True)[1].values[index][0] <= 1000.5
+
+
 def test_deviated_wells_give_vertical_thickness_and_are_checked_by_name():
     xy, names = on_nodes(12)[0] * 0.8, list("ABCDEFGHIJKL")
     lower = np.add(xy, (60, 0))

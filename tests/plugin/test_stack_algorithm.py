@@ -78,7 +78,8 @@ def test_a_wide_table_equals_the_long_one(stack, tmp_path, chosen, as_layer):
     result = stack(table, Z_FIELDS=chosen)
     assert band_names(result.raster()) == NAMES
     assert_allclose(result.raster().values, expected, atol=1e-3)
-    assert len(result.log.warnings) == (chosen is None)
+    assert '"Tarbert" was taken as the top' in result.log.warnings[-1]
+    assert len(result.log.warnings) == 1 + (chosen is None)
 
 
 @pytest.mark.parametrize(
@@ -172,6 +173,23 @@ def test_a_wrong_setting_is_named_and_nothing_is_written(stack, tmp_path, settin
     with pytest.raises(QgsProcessingException, match=cause):
         stack(table, **settings)
     assert list(contents(tmp_path)) == ["a.csv"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"HORIZON_FIELD": "name"}])
+def test_horizons_in_a_column_called_name_are_not_taken_for_wells(stack, settings):
+    table = point_layer(np.tile(XY, (3, 1)), name=np.repeat(NAMES, len(XY)), depth=PICKS.ravel())
+    result = stack(table, **settings)
+    assert band_names(result.raster()) == NAMES and not result["OUT_OF_ORDER"]
+
+
+def test_a_misspelt_horizon_is_pointed_out(stack, tmp_path):
+    table = long_table(tmp_path / "a.csv")
+    table.write_text(
+        table.read_text().replace("W3,Tarbert", "W3,Tarbet").replace("W4,Ness", "W4,NESS ")
+    )
+    result = stack(table)
+    assert len(result["HORIZONS"].split(";")) == 4
+    assert 'both "Tarbert" and "Tarbet"' in result.log.warnings[0]
 
 
 def test_one_horizon_has_no_thickness(stack, tmp_path):

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ....faultgrid_plugin.core.errors import FaultGridError
-from ....faultgrid_plugin.core.field.picks import find_order, in_wells
-from ....faultgrid_plugin.core.field.stack import MAX_HORIZONS
+from ....faultgrid_plugin.core.field.intake import MAX_HORIZONS
+from ....faultgrid_plugin.core.field.picks import Picks, find_order, in_wells
 from ....faultgrid_plugin.core.progress import Progress
 from ....faultgrid_plugin.formats.tables import columns, tops
 from ....faultgrid_plugin.formats.tables.horizons import mixing_column
 from ....faultgrid_plugin.formats.tables.table import Tabular
 from .. import parameters as declare
 from ..job import Job
-from ..parameters import HORIZON_FIELD, INPUT, NULL_VALUE, X_FIELD, Y_FIELD, Z_FIELD
+from ..parameters import DEPTHS, HORIZON_FIELD, INPUT, NULL_VALUE, SENSE, X_FIELD, Y_FIELD, Z_FIELD
 from ..sense import settle_sense
 from ..text import tr
 from .points import Points, read_places, read_points, sense_of
@@ -26,6 +26,7 @@ from .well_logs import WELL_FIELD, well_field
 Z_FIELDS = "Z_FIELDS"
 TD_FIELD = "TD_FIELD"
 
+_REPEATED = 0.7  # wells for each row: with fewer, the table has a row a pick
 _SOUND = 0.9  # of the wells: so many must end below their picks for a column to be total depth
 
 
@@ -88,7 +89,8 @@ def read_tops(job: Job, progress: Progress) -> Tops:
     """Read the parameters of `tops_parameters`, settle which way is down, and log each choice."""
     table = open_source(job, INPUT, progress).table
     well = job.text(WELL_FIELD) or well_field(table.names)
-    points, found = _read_columns(job, table, well)
+    points, found, field = _read_columns(job, table, well)
+    well = None if well and table.find(well) == field else well
     wells = np.array(points.text(table.find(well)) if well else [""] * len(points.z), object)
     if empty := [each.name for each in found if not len(each.z)]:
         job.warn(tr("These have no picks, and were left out: {}.").format(columns.listed(empty)))
@@ -103,10 +105,9 @@ def read_tops(job: Job, progress: Progress) -> Tops:
                 "names horizons, and not wells."
             ).format(len(found), MAX_HORIZONS)
         )
-    picks = in_wells(
-        [(points.xy[each.points], each.z) for each in found],
-        [wells[each.points].tolist() for each in found],
-    )
+    numbers = in_wells([(points.xy, points.z)], [wells.tolist()])[0].well
+    job.warn(*tops.misspelt(found, numbers))
+    picks = [Picks(points.xy[each.points], each.z, numbers[each.points]) for each in found]
     rising = find_order(picks)
     _settle_sense(job, points, found, rising)
     if not job.depths:
@@ -114,10 +115,13 @@ def read_tops(job: Job, progress: Progress) -> Tops:
     read = Tops(points, [found[number] for number in rising], wells)
     counts = ", ".join(f'"{each.name}" ({len(each.z):,})' for each in read.horizons)
     job.info(tr("The horizons from the top down, with their picks: {}.").format(counts))
-    return replace(read, bottoms=_bottoms(job, read, ends))
+    return replace(read, bottoms=_bottoms(job, read, numbers, ends))
 
 
-def _read_columns(job: Job, table: Tabular, well: str | None) -> tuple[Points, list[tops.Column]]:
+def _read_columns(
+    job: Job, table: Tabular, well: str | None
+) -> tuple[Points, list[tops.Column], str | None]:
+    """Return the points, their horizons as the table lists them, and the field that names those."""
     if job.fields(Z_FIELDS) and (job.given(HORIZON_FIELD) or job.given(Z_FIELD)):
         raise FaultGridError(
             tr(
@@ -128,7 +132,8 @@ def _read_columns(job: Job, table: Tabular, well: str | None) -> tuple[Points, l
     chosen = set(map(table.find, tops.split_names(job.fields(Z_FIELDS), table.names)))
     wide = [name for name in table.names if name in chosen]
     field = None if wide else job.text(HORIZON_FIELD) or tops.horizon_field(table)
-    if not (wide or field or job.given(Z_FIELD)):
+    is_long = well and len(set(table.text(table.find(well)))) < _REPEATED * len(table)
+    if not (wide or field or job.given(Z_FIELD) or is_long):
         used = [
             table.find(name)
             for name in (well, *map(job.text, (X_FIELD, Y_FIELD, TD_FIELD)))
@@ -144,17 +149,17 @@ def _read_columns(job: Job, table: Tabular, well: str | None) -> tuple[Points, l
             )
     if wide:
         points, null = read_places(job), job.number(NULL_VALUE)
-        return points, [tops.by_column(table, name, points.rows, null, job) for name in wide]
+        return points, [tops.by_column(table, name, points.rows, null, job) for name in wide], None
     points = read_points(job, every_horizon=True)
     if points.contours:
         raise FaultGridError(tr("INPUT holds lines or polygons. Give one point a pick."))
-    used = [name for name in (well, points.field) if name]
+    used = [table.find(name) for name in (job.text(WELL_FIELD), points.field) if name]
     field = field or mixing_column(table, points.rows, points.xy, points.z, used)
     if field is None:
         job.warn(tr("No field names horizons, so INPUT is one. If it has more, set HORIZON_FIELD."))
-        return points, [tops.Column(points.field or "Z", np.arange(len(points.z)), points.z)]
+        return points, [tops.Column(points.field or "Z", np.arange(len(points.z)), points.z)], None
     job.info(tr('The horizons are named by field "{}".').format(field := table.find(field)))
-    return points, tops.by_rows(table, field, points.rows, points.z, job)
+    return points, tops.by_rows(table, field, points.rows, points.z, job), field
 
 
 def _settle_sense(job: Job, points: Points, found: list[tops.Column], rising: list[int]) -> None:
@@ -166,12 +171,26 @@ def _settle_sense(job: Job, points: Points, found: list[tops.Column], rising: li
     bases = [columns.names_base(found[number].name) for number in rising]
     if sense is None and bases[0] != bases[-1]:
         sense, source = bases[-1], tr("the horizons' names")
-    elif sense is None and len(rising) > 1 and sorted(rising) in (rising, rising[::-1]):
-        sense, source = rising[0] == 0, tr("the table, if it lists the horizons from the top down")
+    is_guess = sense is None and len(rising) > 1
+    if is_guess and sorted(rising) in (rising, rising[::-1]):
+        sense, source = rising[0] == 0, tr("the order in which the table lists the horizons")
     settle_sense(job, sense, source)
+    is_set = job.choice(SENSE) or (job.given(DEPTHS) and (job.flag(DEPTHS) or not job.given(SENSE)))
+    if is_guess and not is_set:
+        job.warn(
+            tr(
+                'No name says which way is down, and "{}" was taken as the top. If it is the '
+                "bottom, set SENSE to {}."
+            ).format(
+                found[rising[0 if job.depths else -1]].name,
+                tr("elevations") if job.depths else tr("depths"),
+            )
+        )
 
 
-def _bottoms(job: Job, read: Tops, listed: list[tops.Column]) -> tops.Column | None:
+def _bottoms(
+    job: Job, read: Tops, well: np.ndarray, listed: list[tops.Column]
+) -> tops.Column | None:
     """Return the total depths from TD_FIELD, else from the rows `listed` as such, else by name."""
     points, table, field = read.points, read.points.table, job.text(TD_FIELD)
     named = [name for name in table.numeric_names if columns.names_bottom(name)]
@@ -181,7 +200,6 @@ def _bottoms(job: Job, read: Tops, listed: list[tops.Column]) -> tops.Column | N
     if not listed or not len(listed[0].z):
         return None
     ends, sign = listed[0], 1 if job.depths else -1
-    well = in_wells([(points.xy, points.z)], [read.wells.tolist()])[0].well
     last, depth = np.full(well.max() + 1, -1), np.full(well.max() + 1, -np.inf)
     for horizon in read.horizons:
         own = well[horizon.points]

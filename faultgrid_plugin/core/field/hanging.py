@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -100,7 +100,7 @@ class Run:
         further = range(horizon + way, self.last + 1 if way > 0 else self.first - 1, way)
         guesses = self._guesses(horizon, list(further), progress.part(0, 0.3))
         guesses[0] = ((guesses[0] - under) * way).clip(0)
-        gridder: Gridder = partial(self.thickness, lower=0)
+        gridder: Gridder = self._never_negative
         if (thickness == 0).any() and (thickness > 0).any():
             data, gridder = _pinched(data), self.thickness
             guesses[0, thickness == 0] = np.nan
@@ -109,6 +109,9 @@ class Run:
         if data.beyond is not None:
             _clear_islands(values, self.spec, xy[(data.z > 0) | (data.low > 0) | (guesses[0] > 0)])
         return replace(grid, values=base + way * values)
+
+    def _never_negative(self, xy: np.ndarray, thickness: np.ndarray, **settings: Any) -> Grid:
+        return self.thickness(xy, thickness.clip(0), lower=0, **settings)
 
     def _guesses(self, horizon: int, others: list[int], progress: Progress) -> np.ndarray:
         """Return the depths and standard errors that the first of `others` gives, if unpicked."""

@@ -18,7 +18,7 @@ from ..raster import Grid, GridSpec, area_for, coarse_spec
 
 _PLANE = 3  # wells that fix a plane
 _EXACT = 1e-3  # of the values' range: wells that one plane misses by less are all on it
-_ROUGH = 15_000  # nodes of a grid that is read only at wells
+_ROUGH, _EACH = 15_000, 25  # nodes of a grid that is read only at wells: at least, and for each
 
 
 def grid_remainder(xy: np.ndarray, z: np.ndarray, spec: GridSpec, **settings: Any) -> Grid:
@@ -40,7 +40,7 @@ def rough_spec(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     """Return a small grid round some wells, with pixels no finer than those of `spec`."""
     column, row = np.rint(spec.to_cells(xy[0])).astype(int).tolist()
     area = area_for(xy, spec.window(row, column, 1, 1))
-    area = coarse_spec(area, math.ceil(math.sqrt(area.size / _ROUGH)))
+    area = coarse_spec(area, math.ceil(math.sqrt(area.size / max(_ROUGH, _EACH * len(xy)))))
     return area.window(-1, -1, area.rows + 2, area.columns + 2)
 
 

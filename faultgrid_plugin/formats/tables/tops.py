@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from ..text import Log, quoted
 from .columns import folded, is_top, listed, means_z, names_bottom, names_horizons, top_columns
 from .horizons import horizons_in
 from .table import Tabular
+
+_ALIKE = 0.8  # of two names' letters: one slip in a name of five
 
 
 class Column(NamedTuple):
@@ -73,6 +77,20 @@ def by_column(table: Tabular, field: str, rows: np.ndarray, null: float | None, 
     known = np.flatnonzero(np.isfinite(blanked(numbers, null, table.null)))
     log.warn(*null_warnings(numbers[known], f"Field {quoted(field)}", "picks"))
     return Column(field, known, numbers[known])
+
+
+def misspelt(horizons: Sequence[Column], well: np.ndarray) -> Iterator[str]:
+    """Yield a warning for each two horizons with like names that no numbered `well` has both of."""
+    for one, other in combinations(horizons, 2):
+        names = folded(one.name), folded(other.name)
+        if (
+            SequenceMatcher(None, *names).ratio() >= _ALIKE
+            and not np.isin(well[one.points], well[other.points]).any()
+        ):
+            yield (
+                f"No well has both {quoted(one.name)} and {quoted(other.name)}, and they were taken "
+                "as two horizons. If they are one, spell them alike."
+            )
 
 
 def find_horizon(names: Sequence[str], wanted: str) -> int | None:
