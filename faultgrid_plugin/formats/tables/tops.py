@@ -88,8 +88,8 @@ def misspelt(horizons: Sequence[Column], well: np.ndarray) -> Iterator[str]:
             and not np.isin(well[one.points], well[other.points]).any()
         ):
             yield (
-                f"No well has both {quoted(one.name)} and {quoted(other.name)}, and they were taken "
-                "as two horizons. If they are one, spell them alike."
+                f"No well has both {quoted(one.name)} and {quoted(other.name)}, and they were "
+                "taken as two horizons. If they are one, spell them alike."
             )
 
 
