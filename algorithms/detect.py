@@ -23,7 +23,7 @@ PREVIEW = "PREVIEW"
 class DetectAlgorithm(detection.DetectingAlgorithm):
     STYLES: ClassVar[dict[str, str]] = {
         OUTPUT: "faults",
-        detection.POINTS: "sigma",
+        **detection.DETECTION_STYLES,
         PREVIEW: "surface",
     }
 
@@ -36,11 +36,12 @@ class DetectAlgorithm(detection.DetectingAlgorithm):
     def shortHelpString(self) -> str:
         return tr(
             "Finds faults in picks, contours or a raster, and draws them as lines that carry "
-            "their throw.\n"
+            "their throw. A fault that the horizon crosses on a ramp gets a polygon too.\n"
             "Choose the data and run: the threshold is picked from their noise. Steep slopes and "
             "lone outliers are not drawn. A fault needs about four points along each side, so a "
             "few dozen wells will show only the largest. Filter the result on max_throw or "
-            "confidence, edit it, and give it to Grid with faults."
+            "confidence, and edit it. The field used_as says whether each fault helps a map as a "
+            "line, as a polygon or not at all; Faults to grid with holds just those that do."
         )
 
     def declare(self) -> list[Any]:
@@ -61,7 +62,8 @@ class DetectAlgorithm(detection.DetectingAlgorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         points = detection.read_data(job, job.progress.part(0, 0.2))
         known = read_shapes(job, FAULTS, points.frame).shapes
-        found = detection.find_faults(job, points, known, job.progress.part(0.2, 0.85))
+        creases = job.given(detection.OUTPUT_CREASES)
+        found = detection.find_faults(job, points, known, creases, job.progress.part(0.2, 0.85))
         results = detection.write_detection(job, OUTPUT, points.frame, found)
         if job.given(PREVIEW):
             xy = points.frame.to_map(found.xy)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
+from .shared import parameters as declare
 from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps import detection
@@ -13,13 +15,14 @@ from .shared.steps.trust import TRUST_STYLES, trust_outputs
 from .shared.text import tr
 
 OUTPUT_FAULTS = "OUTPUT_FAULTS"
+DETECT_CREASES = "DETECT_CREASES"
 
 
 class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
     STYLES: ClassVar[dict[str, str]] = {
         OUTPUT: "surface",
         OUTPUT_FAULTS: "faults",
-        detection.POINTS: "sigma",
+        **detection.DETECTION_STYLES,
         **TRUST_STYLES,
     }
 
@@ -33,9 +36,10 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
         return tr(
             "Finds the faults in picks, contours or a raster, and makes a surface that breaks "
             "along them.\n"
-            "Faults that you give are used as they are, and the ones found are added to them: the "
-            "line output holds only the new ones. The settings are those of Detect faults and of "
-            "Grid with faults."
+            "Each fault found is used as a line or as a polygon, or is left out, as held-out "
+            "points beside it decide; the log says which. Faults that you give are used as they "
+            "are, and the outputs hold only the new ones. The settings are those of Detect faults "
+            "and of Grid with faults."
         )
 
     def declare(self) -> list[Any]:
@@ -45,6 +49,12 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
             *data,
             *(parameter for parameter in grid_parameters() if parameter.name() not in taken),
             *detection.method_parameters(),
+            declare.flag(
+                DETECT_CREASES,
+                tr("Detect creases too"),
+                tr("Finds lines along which only the slope breaks, and keeps them sharp."),
+                advanced=True,
+            ),
             *solver_outputs(tr("Surface")),
             *detection.detection_outputs(OUTPUT_FAULTS),
             *trust_outputs(),
@@ -53,8 +63,13 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
     def execute(self, job: Job) -> dict[str, Any]:
         reading = job.progress.part(0, 0.15)
         inputs = read_grid_inputs(job, reading, detection.read_data(job, reading))
+        creases = job.flag(DETECT_CREASES) or job.given(detection.OUTPUT_CREASES)
+        given = inputs.settings["creases"]
+        known = inputs.faults + given if creases else inputs.faults
         found = detection.find_faults(
-            job, inputs.points, inputs.faults, job.progress.part(0.15, 0.5)
+            job, inputs.points, known, creases, job.progress.part(0.15, 0.5)
         )
-        results = write_surface(job, inputs.with_faults(found.lines), job.progress.part(0.5, 0.95))
+        job.warn(*detection.left_out(found))
+        inputs = replace(inputs, settings={**inputs.settings, "creases": given + found.creases})
+        results = write_surface(job, inputs.with_faults(found.breaks), job.progress.part(0.5, 0.95))
         return results | detection.write_detection(job, OUTPUT_FAULTS, inputs.points.frame, found)

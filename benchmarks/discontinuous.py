@@ -1,4 +1,4 @@
-"""The test functions of Allasia et al. (2010) on the unit square, with their true faults."""
+"""The test functions of Allasia et al. (2010) with their true faults, and creased surfaces."""
 
 from __future__ import annotations
 
@@ -87,6 +87,34 @@ CASES = {
     "f4": Case(f4, [LineString([(x, 0), (x, 1)]) for x in (0.5, 0.6)]),
     "f5": Case(f5, [LineString([(1, 0.4), (0.4, 0.4), (0.4, 0.6), (0.8, 1)])]),
     "f6": Case(f6, [LineString(np.c_[_X, _sine(_X)])]),
+}
+
+
+def _creased(rise: Callable[[np.ndarray, np.ndarray], np.ndarray], *lines: LineString) -> Case:
+    def f(xy: np.ndarray) -> np.ndarray:
+        x, y = xy.T
+        return 0.3 * np.sin(3 * x) * np.cos(4 * y) + rise(x, y)
+
+    return Case(f, list(lines))
+
+
+# Our own surfaces, whose `faults` are creases.
+CREASES = {
+    "valley": _creased(lambda x, y: np.abs(y - _sine(x)), CASES["f6"].faults[0]),
+    "foot of a cone": _creased(
+        lambda x, y: np.maximum(0.3 - np.hypot(x - 0.5, y - 0.5), 0), _arc(0.5, 0.3, 0, 2 * np.pi)
+    ),
+    "crossing": _creased(
+        lambda x, y: np.abs(x - 0.4) - 0.6 * np.abs(y - 0.3 - 0.3 * x),
+        LineString([(0.4, 0), (0.4, 1)]),
+        LineString([(0, 0.3), (1, 0.6)]),
+    ),
+    "fork": _creased(
+        lambda x, y: np.max([x - 0.5, y - 0.5, 1 - x - y], axis=0),
+        *(LineString([(0.5, 0.5), end]) for end in ((1, 1), (0.75, 0), (0, 0.75))),
+    ),
+    "smooth folds": _creased(lambda x, y: np.sin(12 * x + 3 * y) * np.cos(9 * y)),
+    "tight smooth ridge": _creased(lambda x, y: np.exp(-(((x - 0.5 - 0.1 * y) / 0.05) ** 2))),
 }
 
 

@@ -9,9 +9,15 @@ SIDE = 10_000.0
 
 
 class FoldedHorizon:
-    """Folds on a regional dip, 10 km square, cut by curved faults whose throw dies at the tips."""
+    """Folds on a regional dip, 10 km square, cut by curved faults whose throw dies at the tips.
 
-    def __init__(self, faults: int = 20, seed: int = 0, vertices: int = 60) -> None:
+    The faults are cliffs, or ramps whose `heave` is so many times their throw.
+    """
+
+    def __init__(
+        self, faults: int = 20, seed: int = 0, vertices: int = 60, heave: float = 0
+    ) -> None:
+        self._heave = heave
         rng = np.random.default_rng(seed)
         self._phase = rng.uniform(0, 2 * np.pi, 3)
         self._shapes = [
@@ -40,7 +46,10 @@ class FoldedHorizon:
             local = ((xy - centre) @ (1, 1j)) * np.exp(-1j * strike) / half
             across = local.imag - bend * np.interp(local.real, self._along, self._along**2)
             taper = np.clip(1 - local.real**2, 0, None) ** 2
-            depth += 0.5 * throw * taper * np.sign(across) * np.exp(-((across / 0.8) ** 2))
+            side = np.sign(across)
+            if self._heave:
+                side = np.clip(2 * across * half / (self._heave * abs(throw) * taper + 1e-9), -1, 1)
+            depth += 0.5 * throw * taper * side * np.exp(-((across / 0.8) ** 2))
         return depth
 
     def sample(self, count: int, seed: int = 0, noise: float = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import shutil
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...algorithms.shared.text import tr
 from ...algorithms.shared.write.staging import check_writable
 from ..core.errors import FaultGridError
 from ..formats.tables.columns import folded
-from .recipe import DETECT, FOLDER, Product, Step, algorithm, steps_for
+from .recipe import COUNTED, FOLDER, Product, Step, algorithm, steps_for
 from .results import ResultGroup, file_of, is_result, is_temporary, release, save_layer_in
 from .runner import Outcome, Runner
 
@@ -115,8 +116,8 @@ class MapRun(QObject):
                 save_layer_in(layer, folder)
         return []
 
-    def _plan(self, values: dict[str, Any]) -> list[Step]:
-        return steps_for(values, self._scratch[-1], stem_of(values))
+    def _plan(self, values: dict[str, Any], empty: Collection[str] = ()) -> list[Step]:
+        return steps_for(values, self._scratch[-1], stem_of(values), empty)
 
     def _report(self, percent: float) -> None:
         if self.busy:
@@ -136,10 +137,11 @@ class MapRun(QObject):
             return
         self.outputs[step.name] = outcome.results
         self._ready += step.products
-        if outcome.results.get("FAULT_COUNT") == 0:
+        if empty := [role for count, role in COUNTED.items() if outcome.results.get(count) == 0]:
+            self._steps = self._plan(self._values, empty)[1:]
+            self._ready = [each for each in self._ready if each.role not in empty]
+        if "detected" in empty:
             self.warnings.append(tr("No faults were detected. A lower σ0 shows fainter ones."))
-            self._steps = self._plan({**self._values, DETECT: False})[1:]
-            self._ready = [each for each in self._ready if each.role != "detected"]
         try:
             # Checking takes many times as long as the map, which does not wait for it.
             if all(later.name == "validate" for later in self._steps):
@@ -159,7 +161,7 @@ class MapRun(QObject):
         for product in products:
             if product.role == "report":
                 self.report = self._group.keep(product)
-            else:
+            elif product.name:
                 self._group.show(product)
         if products[0].role == "surface":
             self._group.keep_only([product.role for product in products])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,18 @@ DETECT = "DETECT"
 CONTOURS = "CONTOURS"
 VALIDATE = "VALIDATE"
 FOLDER = "FOLDER"
+# The roles of what detection finds, by the result that counts their features.
+COUNTED = {
+    "FAULT_COUNT": "detected",
+    "POLYGON_COUNT": "ramps",
+    "BREAK_COUNT": "breaks",
+    "CREASE_COUNT": "creases",
+}
 
 
 @dataclass(frozen=True)
 class Product:
-    """A file that a step writes, and how it is shown."""
+    """A file that a step writes, and how it is shown; one with no `name` is no layer."""
 
     role: str
     path: Path
@@ -57,8 +65,13 @@ def taken_by(taker: Any, values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def steps_for(values: dict[str, Any], folder: Path, stem: str) -> list[Step]:
-    """Return the steps, which write files named from `stem` in `folder`."""
+def steps_for(
+    values: dict[str, Any], folder: Path, stem: str, empty: Collection[str] = ()
+) -> list[Step]:
+    """Return the steps, which write files named from `stem` in `folder`.
+
+    Later steps do without the roles that came out `empty`.
+    """
 
     def product(role: str, suffix: str, *look: Any) -> Product:
         return Product(role, folder / f"{stem}_{role}{suffix}", *look)
@@ -72,10 +85,18 @@ def steps_for(values: dict[str, Any], folder: Path, stem: str) -> list[Step]:
     spread = product("uncertainty", ".tif", tr("Uncertain ground"), "fade")
     made = {"OUTPUT": surface, "UNCERTAINTY": spread}
     if values[DETECT]:
-        found = product("detected", ".gpkg", tr("Detected faults"), "faults", False)
-        doing = tr("Finding faults and gridding")
-        steps = [step("detectandgrid", doing, values, **made, OUTPUT_FAULTS=found)]
-        values = {**values, "MORE_FAULTS" if values["FAULTS"] else "FAULTS": str(found.path)}
+        breaks = product("breaks", ".gpkg")
+        creases = product("creases", ".gpkg", tr("Detected creases"), "outline")
+        made["OUTPUT_FAULTS"] = product("detected", ".gpkg", tr("Detected faults"), "faults", False)
+        made["OUTPUT_POLYGONS"] = product("ramps", ".gpkg", tr("Detected fault polygons"), "faults")
+        made["OUTPUT_BREAKS"] = breaks
+        if values["DETECT_CREASES"]:
+            made["OUTPUT_CREASES"] = creases
+        steps = [step("detectandgrid", tr("Finding faults and gridding"), values, **made)]
+        if breaks.role not in empty:
+            values = {**values, "MORE_FAULTS" if values["FAULTS"] else "FAULTS": str(breaks.path)}
+        if values["DETECT_CREASES"] and creases.role not in empty:
+            values = {**values, "CREASES": values["CREASES"] or str(creases.path)}
     else:
         steps = [step("grid", tr("Gridding"), values, **made)]
     from_surface = {

@@ -36,7 +36,16 @@ _FILE = "faultgrid/file/"  # and a role: the saved file that the next run may re
 _SHOWN = "faultgrid/shown/"  # and a role: whether the layer was on when it was last removed
 _STYLE = "faultgrid/style/"  # and a role: how it looked then
 _MOST_POSTED = 1000
-_BOTTOM_UP = ("surface", "uncertainty", "contours", "detected", "faults", "residuals")
+_BOTTOM_UP = (
+    "surface",
+    "uncertainty",
+    "contours",
+    "ramps",
+    "creases",
+    "detected",
+    "faults",
+    "residuals",
+)
 
 
 def is_result(layer: Any) -> bool:

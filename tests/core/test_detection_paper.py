@@ -89,6 +89,20 @@ def test_adaptive_detection_halves_the_papers_error(name, budget, published):
     assert line_error(found.lines, CASES[name]) < published / 2
 
 
+@pytest.mark.parametrize(
+    ("name", "budget", "published"),
+    [("f2", 2263, 3.89e-3), ("f4", 3479, 0.73e-3), ("f5", 2099, 1.98e-3)],
+)
+def test_the_papers_adaptive_method_comes_within_twice_its_figures(name, budget, published):
+    case = CASES[name]
+    found = [
+        faultgrid.detect_adaptively(case.f, (0, 0, 1, 1), budget, seed, method="allasia")
+        for seed in range(3)
+    ]
+    assert np.median([line_error(each.lines, case) for each in found]) < 2 * published
+    assert all(len(each.z) <= budget for each in found)
+
+
 @pytest.mark.parametrize("method", ["auto", "allasia"])
 def test_samples_gather_at_the_fault_and_follow_the_seed(method):
     def run(seed):

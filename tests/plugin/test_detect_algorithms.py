@@ -197,3 +197,52 @@ def test_the_model_filters_on_throw_and_grids(qgis_process, picks, tmp_path):
     assert faults_of(kept)[1] == pytest.approx([300], abs=3)
     surface = read_raster(outputs["grid:Surface"])
     assert surface.at(310, 500) - surface.at(290, 500) == pytest.approx(30, abs=1)
+
+
+MANY = np.random.default_rng(1).uniform(0, 1000, (6000, 2))
+
+
+def mixed(x, y):
+    """From the west: a cliff, a ramp 20 m wide, and a smooth step that the points resolve."""
+    return 30 * (x > 200) + 1.5 * np.clip(x - 500, -10, 10) + 15 * np.tanh((x - 800) / 17) + y / 50
+
+
+def test_each_fault_is_gridded_as_it_helps_and_the_log_names_the_rest(run, tmp_path):
+    picks = point_layer(MANY, z=mixed(*MANY.T))
+    names = ("OUTPUT_FAULTS", "OUTPUT_POLYGONS", "OUTPUT_BREAKS")
+    paths = {name: tmp_path / f"{name}.gpkg" for name in names}
+    result = run("detectandgrid", INPUT=picks, PIXEL_SIZE=4, **paths)
+    lines = faults_of(result.layer("OUTPUT_FAULTS"))[0]
+    assert [f["used_as"] for f in lines] == ["line", "polygon", "none"]
+    assert [f["mean_heave"] for f in lines[:2]] == pytest.approx([0, 20], abs=3)
+    assert "1 of the 3 faults found were left out" in result.log.text
+    assert f"fault {lines[2]['fault']}." in result.log.text
+    ramp, _ = faults_of(result.layer("OUTPUT_POLYGONS"))[0]
+    assert ramp["fault"] == lines[1]["fault"]
+    assert ramp.geometry().area() == pytest.approx(20_000, rel=0.2)
+    assert (result["FAULT_COUNT"], result["POLYGON_COUNT"], result["BREAK_COUNT"]) == (3, 2, 2)
+    surface = result.raster()
+    assert surface.at(506, 502) - surface.at(494, 502) == pytest.approx(18, abs=4)
+    again = run("grid", INPUT=picks, FAULTS=paths["OUTPUT_BREAKS"], PIXEL_SIZE=4).raster()
+    assert again.values == pytest.approx(surface.values, abs=1e-3)
+
+
+def test_lines_and_polygons_in_one_shapefile_are_refused(run, tmp_path):
+    with pytest.raises(QgsProcessingException, match=r"\.gpkg"):
+        run("detect", INPUT=point_layer(MANY, z=mixed(*MANY.T)), OUTPUT_BREAKS=tmp_path / "a.shp")
+    assert not list(tmp_path.glob("a.*"))
+
+
+def test_creases_are_written_apart_and_kept_sharp(run, tmp_path):
+    picks = point_layer(XY, z=depth(*XY.T) + 0.2 * np.abs(XY[:, 1] - 505))
+    result = run("detect", INPUT=picks, OUTPUT_CREASES=tmp_path / "creases.gpkg")
+    creases = [f.geometry() for f in result.layer("OUTPUT_CREASES").getFeatures()]
+    assert result["FAULT_COUNT"] == 2 and result["CREASE_COUNT"] == len(creases) > 0
+    assert all(abs(v.y() - 505) < 3 for crease in creases for v in crease.vertices())
+    misses = []
+    for flag in (False, True):
+        grid = run(
+            "detectandgrid", INPUT=picks, EXTENT="0,1000,0,1000", PIXEL_SIZE=10, DETECT_CREASES=flag
+        ).raster()
+        misses.append(np.mean([abs(grid.at(x, 505) - depth(x, 505)) for x in range(405, 600, 10)]))
+    assert misses[1] < misses[0] / 2

@@ -495,3 +495,17 @@ def test_ground_without_data_is_veiled(user):
     veil = user.result("Uncertain ground")
     image = veil.renderer().block(1, veil.extent(), 50, 50)
     assert [image.color(25, column) >> 24 for column in (12, 40)] == [0, 200]
+
+
+def test_the_panel_maps_with_the_faults_that_help_and_says_what_it_left_out(newcomer):
+    x, y = (xy := np.random.default_rng(1).uniform(0, 1000, (6000, 2))).T
+    z = 30 * (x > 200) + 1.5 * np.clip(x - 500, -10, 10) + 15 * np.tanh((x - 800) / 17) + y / 50
+    newcomer.add(point_layer(xy, depth=z), "picks")
+    newcomer.fields["VALIDATE"].widget.setChecked(False)
+    newcomer.fields["DETECT"].widget.setChecked(True)
+    newcomer.type("PIXEL_SIZE", "5")
+    newcomer.run()
+    assert "1 of the 3 faults found were left out" in newcomer.status.summary.text()
+    assert newcomer.result("Detected fault polygons").featureCount() == 2
+    pieces = newcomer.result("Faults and throw").getFeatures()
+    assert {round(piece.geometry().centroid().asPoint().x(), -2) for piece in pieces} == {200, 500}

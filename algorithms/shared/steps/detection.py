@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber, QgsRasterLayer
+from qgis.core import QgsProcessing, QgsProcessingContext, QgsProcessingOutputNumber, QgsRasterLayer
 from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.detection.curves import CURVES
@@ -36,7 +36,15 @@ METHOD = "METHOD"
 CURVE = "CURVE"
 POINTS = "POINTS"
 FAULT_COUNT = "FAULT_COUNT"
+BREAK_COUNT = "BREAK_COUNT"
+POLYGON_COUNT = "POLYGON_COUNT"
+CREASE_COUNT = "CREASE_COUNT"
+OUTPUT_POLYGONS = "OUTPUT_POLYGONS"
+OUTPUT_CREASES = "OUTPUT_CREASES"
+OUTPUT_BREAKS = "OUTPUT_BREAKS"
+DETECTION_STYLES = {POINTS: "sigma", OUTPUT_POLYGONS: "faults", OUTPUT_CREASES: "outline"}
 
+_MOST_LISTED = 20  # faults that are named in one message
 MAX_PIXELS = 16_000_000  # read from a raster; as points, these take about 2 GB to search
 
 
@@ -132,14 +140,15 @@ def method_parameters() -> list[Any]:
 
 
 def detection_outputs(name: str) -> list[Any]:
-    """Declare the lines as `name`, and POINTS, SIGMA0 and FAULT_COUNT."""
+    """Declare the lines as `name`, and all else that `write_detection` gives."""
     return [
         declare.vector_output(
             name,
             tr("Detected faults"),
             tr(
-                "Lines with length, mean_throw, max_throw, confidence (0 to 1), and the lower "
-                "side as lower_side (left or right) and lower_to (a compass point)."
+                "Lines with length, mean_throw, max_throw, confidence (0 to 1), the lower side as "
+                "lower_side (left or right) and lower_to (a compass point), mean_heave, max_heave, "
+                "and used_as: line, polygon, or none if the fault does not help the map."
             ),
             declare.LINES,
             optional=name != declare.OUTPUT,
@@ -152,8 +161,36 @@ def detection_outputs(name: str) -> list[Any]:
             declare.POINTS,
             optional=True,
         ),
+        declare.vector_output(
+            OUTPUT_POLYGONS,
+            tr("Detected fault polygons"),
+            tr("The ramp of each fault that has a heave, with the fields of its line."),
+            declare.POLYGONS,
+            optional=True,
+            offered=True,
+        ),
+        declare.vector_output(
+            OUTPUT_CREASES,
+            tr("Detected creases"),
+            tr("Lines along which only the slope breaks. They are looked for if this is named."),
+            declare.LINES,
+            optional=True,
+        ),
+        declare.vector_output(
+            OUTPUT_BREAKS,
+            tr("Faults to grid with"),
+            tr(
+                "Each fault that helps the map, as a line or a polygon, to give as FAULTS. Save "
+                "it as .gpkg or .geojson, which can hold both."
+            ),
+            QgsProcessing.SourceType.TypeVectorAnyGeometry,
+            optional=True,
+        ),
         QgsProcessingOutputNumber(SIGMA0, tr("Threshold σ0 used")),
         QgsProcessingOutputNumber(FAULT_COUNT, tr("Number of faults found")),
+        QgsProcessingOutputNumber(POLYGON_COUNT, tr("Number that have a heave")),
+        QgsProcessingOutputNumber(BREAK_COUNT, tr("Number that help the map")),
+        QgsProcessingOutputNumber(CREASE_COUNT, tr("Number of creases found")),
     ]
 
 
@@ -169,7 +206,7 @@ def read_data(job: Job, progress: Progress) -> Points:
 
 
 def find_faults(
-    job: Job, points: Points, known: list[BaseGeometry], progress: Progress
+    job: Job, points: Points, known: list[BaseGeometry], creases: bool, progress: Progress
 ) -> Detection:
     """Detect by `method_parameters`, leaving out the `known` faults, and log the outcome."""
     setters = [name for name in (SIGMA0, STEP, EPSILON) if job.given(name)]
@@ -185,10 +222,28 @@ def find_faults(
         faults=known,
         step=job.number(STEP),
         epsilon=job.number(EPSILON),
+        creases=creases,
         progress=progress,
     )
     report(job, found, bool(setters))
+    uses = [fault.used_as for fault in found.faults]
+    if uses:
+        told = tr("Faults that help the map: {:,} as polygons, and {:,} as lines.")
+        job.info(told.format(uses.count("polygon"), uses.count("line")))
+    if creases and found.searched:
+        job.info(tr("Creases found: {:,}.").format(len(found.creases)))
     return found
+
+
+def left_out(found: Detection) -> list[str]:
+    """Return a sentence that names the faults that do not help the map, if there are any."""
+    numbers = [str(n) for n, fault in enumerate(found.faults, 1) if fault.used_as == "none"]
+    listed = ", ".join(numbers[:_MOST_LISTED]) + "…" * (len(numbers) > _MOST_LISTED)
+    told = tr(
+        "{:,} of the {:,} faults found were left out, as the points beside them are predicted "
+        "about as well or better without: fault {}. To break the map there, give them as FAULTS."
+    )
+    return [told.format(len(numbers), len(found.faults), listed)] if numbers else []
 
 
 def report(job: Job, found: Detection, as_set: bool) -> None:
@@ -217,21 +272,48 @@ def report(job: Job, found: Detection, as_set: bool) -> None:
 
 def write_detection(job: Job, name: str, frame: Frame, found: Detection) -> dict[str, Any]:
     """Write `detection_outputs` and return their values."""
-    numbers = ("length", "mean_throw", "max_throw", "confidence")
     faults = [f.for_depths() for f in found.faults] if job.depths else found.faults
+
+    def column(attribute: str, kind: type = float) -> np.ndarray:
+        return np.array([getattr(fault, attribute) for fault in faults], kind)
+
     fields = {
-        "fault": np.arange(len(found.faults)) + 1,
-        **{key: np.array([getattr(f, key) for f in found.faults], float) for key in numbers},
-        "lower_side": np.array([fault.lower_side for fault in faults], object),
-        "lower_to": np.array([fault.lower_towards for fault in faults], object),
+        "fault": np.arange(len(faults)) + 1,
+        **{key: column(key) for key in ("length", "mean_throw", "max_throw", "confidence")},
+        "lower_side": column("lower_side", object),
+        "lower_to": column("lower_towards", object),
+        **{key: column(key) for key in ("mean_heave", "max_heave")},
+        "used_as": column("used_as", object),
     }
-    results: dict[str, Any] = {SIGMA0: found.sigma0, FAULT_COUNT: len(found.faults)}
-    if job.given(name):
-        results[name] = write_shapes(job, name, frame, found.lines, fields)
+    ramps = np.array([fault.polygon is not None for fault in faults], bool)
+    results: dict[str, Any] = {
+        SIGMA0: found.sigma0,
+        FAULT_COUNT: len(faults),
+        POLYGON_COUNT: int(ramps.sum()),
+        BREAK_COUNT: len(found.breaks),
+        CREASE_COUNT: len(found.creases),
+    }
+    for output, kind, shapes, rows in (
+        (name, "LineString", found.lines, np.ones(len(faults), bool)),
+        (OUTPUT_POLYGONS, "Polygon", [f.polygon for f in faults if f.polygon], ramps),
+        (OUTPUT_BREAKS, _kind_of(found.breaks), found.breaks, fields["used_as"] != "none"),
+    ):
+        if job.given(output):
+            columns = {key: values[rows] for key, values in fields.items()}
+            results[output] = write_shapes(job, output, frame, shapes, columns, kind)
+    if job.given(OUTPUT_CREASES):
+        lengths = np.array([crease.length for crease in found.creases], float)
+        fields = {"crease": np.arange(len(lengths)) + 1, "length": lengths}
+        results[OUTPUT_CREASES] = write_shapes(job, OUTPUT_CREASES, frame, found.creases, fields)
     if job.given(POINTS):
         fields = {"z": found.z, "sigma": found.sigma, "flagged": found.fault_points.astype(int)}
         results[POINTS] = write_points(job, POINTS, frame, found.xy, fields)
     return results
+
+
+def _kind_of(shapes: list[BaseGeometry]) -> str:
+    kinds = {shape.geom_type for shape in shapes} or {"LineString"}
+    return kinds.pop() if len(kinds) == 1 else "Unknown"
 
 
 def _one_input() -> str:

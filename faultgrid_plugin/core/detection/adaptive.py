@@ -14,7 +14,7 @@ from ..errors import FaultGridError
 from ..geometry.polylines import at, is_closed, norm, normals, run_of, unit
 from ..progress import Callback, Progress
 from ..raster import GridSpec
-from .allasia import barycentres, cell_barycentres
+from .allasia import EPSILON, sample_adaptively, threshold_by_share
 from .detect import LEAST_POINTS, METHODS, detect_faults
 from .result import Detection
 
@@ -23,9 +23,6 @@ MAX_COUNT = 20_000  # in one round; choosing them takes a few seconds
 _WORTH = {"fault": 1.0, "jump": 0.4, "gap": 0.05}
 _FIRST_SHARE = 0.4  # of the budget goes to an even survey, which must not miss a narrow block
 _ROUNDS = 4
-# Allasia et al. (2010), section 5.2: the first points, those added round each barycentre, the
-# first rectangles' side as a share of the area's, and the low end of their range for ε.
-_PAPER_FIRST, _PAPER_EACH, _PAPER_SIDE, _PAPER_EPSILON = 250, 17, 0.14, 1 / 32
 _MOST_BUDGET = 1_000_000
 _LEAST_SURVEY, _LEAST_ROUND = 100, 0.02  # points, and the share of the budget worth another round
 _ANYWHERE, _ON_LINES = 5000, 2000  # the fewest candidates of each kind
@@ -89,26 +86,27 @@ def detect_adaptively(
     seed = as_count(seed, "seed", 0, MOST_SEED)
     paper = as_choice(method, "method", METHODS) == "allasia"
     detect_faults([], [], sigma0, method, curve, epsilon=epsilon)  # checks before f is paid for
-    if paper and sigma0 is None and epsilon is None:
-        epsilon = _PAPER_EPSILON
     rng, report = np.random.default_rng(seed), Progress(progress)
-
     if paper:
-        new = rng.uniform(low, high, (min(_PAPER_FIRST, budget), 2))
-    else:
-        new = _even_survey(
-            low, high, max(int(_FIRST_SHARE * budget), min(budget, _LEAST_SURVEY)), rng
+        if sigma0 is None and epsilon is None:
+            epsilon = EPSILON
+
+        def threshold(xy: np.ndarray, z: np.ndarray) -> float:
+            return float(sigma0 or 0) if epsilon is None else threshold_by_share(xy, z, epsilon)
+
+        xy, z = sample_adaptively(f, low, high, budget, threshold, rng, report.part(0, 0.9))
+        return detect_faults(
+            xy, z, sigma0, method, curve, epsilon=epsilon, progress=report.part(0.9, 1)
         )
+
+    new = _even_survey(low, high, max(int(_FIRST_SHARE * budget), min(budget, _LEAST_SURVEY)), rng)
     each = min(-((len(new) - budget) // _ROUNDS), MAX_COUNT)
-    xy, z, side = np.empty((0, 2)), np.empty(0), _PAPER_SIDE * (high - low)
+    xy, z = np.empty((0, 2)), np.empty(0)
     while len(new):
         xy, z = np.r_[xy, new], np.r_[z, as_points(new, f(new.copy()))[1]]
         part = report.part((len(z) - len(new)) / budget, len(z) / budget)
         found = detect_faults(xy, z, sigma0, method, curve, epsilon=epsilon, progress=part)
-        if paper:
-            new = _round_barycentres(found, side, budget - len(z), rng)
-            side = _PAPER_SIDE * (high - low) / 2
-        elif not found.searched:
+        if not found.searched:
             new = rng.uniform(low, high, (min(each, budget - len(z)), 2))
         else:
             new = plan_samples(found, min(each, budget - len(z)), seed, progress=part.part(1, 1))[0]
@@ -189,17 +187,3 @@ def _even_survey(
     nodes = np.indices(last + 1).reshape(2, -1).T
     shake = rng.uniform(-_SHAKE, _SHAKE, nodes.shape) * ((nodes > 0) & (nodes < last))
     return np.minimum(low + (nodes + shake) / last * size, high)
-
-
-def _round_barycentres(
-    found: Detection, side: np.ndarray, left: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return random points in a rectangle round each barycentre of barycentres (stage 9)."""
-    usable = np.isfinite(found.sigma)
-    rows = np.flatnonzero(found.fault_points[usable])
-    if not len(rows):
-        return np.empty((0, 2))
-    tree = cKDTree(found.xy[usable])
-    nodes = cell_barycentres(barycentres(tree, found.z[usable], rows)[0], tree)[0]
-    nodes = np.repeat(nodes, min(_PAPER_EACH, left // len(nodes)), axis=0)
-    return nodes + rng.uniform(-0.5, 0.5, nodes.shape) * side

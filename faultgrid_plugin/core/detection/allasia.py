@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY
+from ..arrays import TINY, chunks, row_runs
 from ..checks import as_points
 from ..errors import FaultGridError
 from ..geometry.polylines import is_closed, moving, norm, normals, resample, run_of, unit
@@ -16,10 +18,19 @@ from ..raster import Grid, GridSpec
 from ..sizing import check_size, one_piece_limit
 from .curves import fit_curve, split_branches, walk
 from .joining import connect, without_repeats
-from .result import Fault, describe
+from .result import Drawn, describe
 from .trace import Trace
 
 NEIGHBOURS = 10  # the paper's n_x
+# Section 5.2: the first points, those added to a rectangle, and the first rectangles' side.
+_FIRST, _EACH, _SIDE = 250, 17, 0.14
+# The paper picks ε for each function, from 1/32 up. A lower one follows a throw as it dies, and the
+# false fault points that it lets in show no gap.
+EPSILON = 1 / 128
+_ROUNDS = 40  # a rectangle creeps 0.035 of the side in each
+_GAP = 0.55  # of a neighbourhood's range: on a slope, about one in twenty has so large a gap
+_STRONG = 1 / 24  # of the range: about the paper's own thresholds, over which it keeps every point
+_STRAY = 0.2  # of the usual barycentres in a cell: fewer are off the fault
 _BATCH = 50_000  # points between reports of progress
 _LAST_STEP = 12  # the largest t in the paper's examples
 _CLEAR_SHARE = 0.95  # of fault points: where fewer show a clear gap, the threshold is too low
@@ -32,17 +43,17 @@ def detect_allasia(
     curve: str,
     known: list[np.ndarray],
     progress: Progress,
-) -> tuple[list[Fault], np.ndarray, float, list[str]]:
+) -> tuple[list[Drawn], np.ndarray, float, list[str]]:
     """Return the faults, the indicator at each point, its threshold and any warnings."""
     tree = cKDTree(xy, balanced_tree=False)
     sigma = indicator(tree, z, progress.part(0, 0.8))
     if sigma0 is None:
         sigma0 = _choose_threshold(tree, z, sigma)
-    flagged = np.flatnonzero(sigma > sigma0)
-    if not len(flagged):
+    centres, rise, clarity = _clear_barycentres(tree, z, sigma, sigma0)
+    if not len(centres):
         return [], sigma, sigma0, []
-    centres, rise, clarity = barycentres(tree, z, flagged)
-    nodes, cell = cell_barycentres(centres, tree)
+    nodes, counts, cell = cell_barycentres(centres, tree)
+    nodes = nodes[counts >= _STRAY * np.median(counts)]
     chains = split_branches(walk(nodes, xy, progress.part(0.8, 0.9)), cell)
     nearest, traces = cKDTree(centres), []
     for number, chain in enumerate(chains):
@@ -57,11 +68,75 @@ def detect_allasia(
         traces.append(Trace(path, ends, throw, clarity[beside], cell, np.inf, 0))
     traces = without_repeats(traces, known)
     faults = [
-        describe(path, trace.throw, float(trace.score.mean()))
+        Drawn(describe(path, trace.throw, float(trace.score.mean())), cell, trace.ends)
         for path, trace in zip(connect(traces, known, xy), traces)
         if run_of(path)[-1] > cell / 2
     ]
     return faults, sigma, sigma0, []
+
+
+def sample_adaptively(
+    f: Callable[[np.ndarray], ArrayLike],
+    low: np.ndarray,
+    high: np.ndarray,
+    budget: int,
+    threshold: Callable[[np.ndarray, np.ndarray], float],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the samples of stages 1 to 9, within two corners, given σ0 as a function of them.
+
+    Serving every barycentre in each round would spend the budget in three, before the rectangles
+    had crept along the stretches that the first points missed. So the emptiest come first.
+    """
+    side = _SIDE * (high - low)
+    new, xy, z = rng.uniform(low, high, (min(_FIRST, budget), 2)), np.empty((0, 2)), np.empty(0)
+    while len(new):
+        xy, z = np.r_[xy, new], np.r_[z, as_points(new, f(new.copy()))[1]]
+        progress(len(z) / budget)
+        usable = np.isfinite(z)
+        if np.count_nonzero(usable) <= NEIGHBOURS:
+            break
+        tree, values = cKDTree(xy[usable]), z[usable]
+        sigma = indicator(tree, values, progress.part(0, 0))
+        centres = _clear_barycentres(tree, values, sigma, threshold(tree.data, values))[0]
+        if not len(centres):
+            break
+        nodes = cell_barycentres(centres, tree)[0]
+        if len(z) <= _FIRST:
+            half, count = side / 2, min(len(nodes) * _EACH, budget // 4)
+        else:
+            half, count = side / 4, max(budget // _ROUNDS, _EACH)
+        corners = np.maximum(nodes - half, low), np.minimum(nodes + half, high)
+        new = _in_emptiest(*corners, xy, min(count, budget - len(z)), rng)
+    return xy, z
+
+
+def _in_emptiest(
+    low: np.ndarray, high: np.ndarray, xy: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return random points in rectangles, some at a time in whichever is then the emptiest."""
+
+    def held(points: np.ndarray) -> np.ndarray:
+        return ((points[:, None] >= low) & (points[:, None] <= high)).all(axis=2).sum(axis=0)
+
+    counts = sum(held(xy[run]) for run in row_runs(len(xy), len(low)))
+    areas, found = np.prod(high - low, axis=1), [np.empty((0, 2))]
+    for part in chunks(count, max(_EACH, count // len(low))):
+        emptiest = np.argmin(counts / areas)
+        found.append(rng.uniform(low[emptiest], high[emptiest], (part.stop - part.start, 2)))
+        counts += held(found[-1])
+    return np.concatenate(found)
+
+
+def _clear_barycentres(
+    tree: cKDTree, z: np.ndarray, sigma: np.ndarray, sigma0: float
+) -> list[np.ndarray]:
+    """Do `barycentres` for the fault points that are strong, or show a gap and not just a slope."""
+    rows = np.flatnonzero(sigma > sigma0)
+    found = barycentres(tree, z, rows)
+    clear = (found[2] > _GAP) | (sigma[rows] > _STRONG * np.ptp(z))
+    return [column[clear] for column in found]
 
 
 def indicator(tree: cKDTree, z: np.ndarray, progress: Progress) -> np.ndarray:
@@ -122,15 +197,16 @@ def barycentres(
     return (low + high) / 2, unit(high - low) * jump[:, None], clarity
 
 
-def cell_barycentres(centres: np.ndarray, tree: cKDTree) -> tuple[np.ndarray, float]:
-    """Return the barycentres of barycentres, and the size of their cells (step IV, stage 1).
+def cell_barycentres(centres: np.ndarray, tree: cKDTree) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the barycentres of barycentres, their counts, and the cells' size (step IV, stage 1).
 
     The paper leaves the size open. The radius of a neighbourhood, were the points spread evenly,
     gives about its counts.
     """
     cell = float(np.sqrt(NEIGHBOURS / np.pi * np.prod(tree.maxes - tree.mins) / tree.n))
     ones = np.ones(len(centres))
-    return square_means(centres, ones, ones, cell)[0], cell
+    nodes, _, counts = square_means(centres, ones, ones, cell)
+    return nodes, counts, cell
 
 
 def _shepard(distance: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ from scipy.spatial import cKDTree
 
 from ..geometry.polylines import cross, is_closed, moving, norm, run_of, unit
 from ..progress import Progress
-from .strokes import follow
+from .strokes import follow, paired
 
 CURVES = ("auto", "polyline", "least-squares", "minimax")
 _DEGREE = 7  # the highest tried
 _LEAP = 1.7  # cells: a longer step of the walk may have left one branch for another
 _TURN = np.cos(np.radians(48))  # and so may a sharper turn
+_ARM, _CORNER = 3, np.cos(np.radians(38))  # points each way, and the turn, that make a corner
 _GAP = 6.0  # cells: the longest stretch without barycentres that a branch is carried over
 _IN_LINE = 0.85  # the cosine, of 32°, above which two pieces continue one another
 _GAP_COST = 0.03  # of a cosine, for each cell between them
@@ -55,10 +56,7 @@ def split_branches(ordered: np.ndarray, cell: float) -> list[np.ndarray]:
         straight = min(cosines, default=_IN_LINE + 0.01 if gap < 2 * _LEAP else 0)
         if (a ^ 1 != b or len(arms[a]) > _LOOP) and straight > (_IN_LINE if gap > 1 else 0):
             options.append((_GAP_COST * gap - straight, a, b))
-    partner: dict[int, int] = {}
-    for _, a, b in sorted(options):
-        if a not in partner and b not in partner:
-            partner[a], partner[b] = b, a
+    partner = paired(option[1:] for option in sorted(options))
     branches = [
         np.concatenate([*(arms[arm] for arm in chain), arms[chain[0]][: int(closed)]])
         for chain, closed in follow(partner, len(arms))
@@ -93,7 +91,11 @@ def fit_curve(points: np.ndarray, curve: str) -> np.ndarray:
     """Return a curve, after three refinements for a polyline and one for a polynomial."""
     if curve == "polyline":
         return refine(points, 3)
-    pieces = [_polynomial(piece, curve) for piece in _single_valued(refine(points, 1))]
+    # The paper splits at corners before it refines, which leaves them where they are.
+    smooth, arms = refine(points, 1), unit(points[_ARM:] - points[:-_ARM])
+    corners = _ARM + np.flatnonzero((arms[_ARM:] * arms[:-_ARM]).sum(axis=1) < _CORNER)
+    smooth[corners] = points[corners]
+    pieces = [_polynomial(piece, curve) for piece in _single_valued(smooth)]
     joints = [(a[-1] + b[0]) / 2 for a, b in zip(pieces, [*pieces[1:], pieces[0]])]
     first, last = (joints[-1],) * 2 if is_closed(points) else (pieces[0][0], pieces[-1][-1])
     joints[-1] = last

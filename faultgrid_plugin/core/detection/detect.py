@@ -14,8 +14,10 @@ from ..geometry.shapes import Shapes
 from ..geometry.thinning import on_one_line
 from ..progress import Callback, Progress
 from .allasia import detect_allasia, threshold_at_step, threshold_by_share
+from .breaks import assess
+from .creases import find_creases
 from .curves import CURVES
-from .result import Detection, Fault
+from .result import Detection, Drawn
 from .unaided import detect_unaided
 
 METHODS = ("auto", "allasia")
@@ -32,6 +34,7 @@ def detect_faults(
     faults: Shapes = (),
     step: float | None = None,
     epsilon: float | None = None,
+    creases: bool = False,
     progress: Callback = None,
 ) -> Detection:
     """Return the lines across which values `z` at (n, 2) positions `xy` jump.
@@ -39,7 +42,8 @@ def detect_faults(
     `sigma0`, in Z's units, is picked from the data unless given; raise it for fewer faults.
     `step` (t) or `epsilon` (ε) sets it by one of the two rules of Allasia et al. (2010) instead.
     `method="allasia"` is their procedure, and `curve` may be their "polyline", "least-squares"
-    or "minimax". Stretches along the known `faults` are left out of the result.
+    or "minimax". Stretches along the known `faults` are left out of the result. With
+    `creases`, the lines along which only the slope breaks are found too.
 
     >>> xy = np.random.default_rng(0).random((2000, 2))
     >>> [round(line.centroid.x, 1) for line in detect_faults(xy, 5 * (xy[:, 0] > 0.5)).lines]
@@ -57,10 +61,14 @@ def detect_faults(
         report(1)
         return Detection((), sigma, sigma0 or 0.0, xy, z, (*warnings, obstacle), searched=False)
     detect = detect_allasia if method == "allasia" else detect_unaided
-    found, sigma[usable], sigma0, notes = detect(places, values, sigma0, curve, known.paths, report)
-    found = sorted(_off_ramps(found, known), key=lambda fault: -fault.length)
+    drawn, sigma[usable], sigma0, notes = detect(
+        places, values, sigma0, curve, known.paths, report.part(0, 0.8)
+    )
+    found = assess(_off_ramps(drawn, known), places, values, known, report.part(0.8, 0.9))
+    found.sort(key=lambda fault: -fault.length)
+    bends = find_creases(places, values, found, known, report.part(0.9, 1)) if creases else []
     report(1)
-    return Detection(tuple(found), sigma, float(sigma0), xy, z, (*warnings, *notes))
+    return Detection(tuple(found), sigma, float(sigma0), xy, z, (*warnings, *notes), creases=bends)
 
 
 def _threshold(
@@ -79,13 +87,15 @@ def _threshold(
     return None if sigma0 is None else as_amount(sigma0, "sigma0")
 
 
-def _off_ramps(found: list[Fault], known: FaultNetwork) -> list[Fault]:
+def _off_ramps(found: list[Drawn], known: FaultNetwork) -> list[Drawn]:
     """Drop the lines that run down the middle of a fault polygon, far from its outline."""
     areas = [polygon_of(item.paths).buffer(0) for item in known.breaks if item.is_ramp]
     if not areas:
         return found
     mapped = unary_union(areas)
-    return [fault for fault in found if fault.line.intersection(mapped).length < fault.length / 2]
+    return [
+        one for one in found if one.fault.line.intersection(mapped).length < one.fault.length / 2
+    ]
 
 
 def _obstacle(xy: np.ndarray, z: np.ndarray) -> str | None:

@@ -19,8 +19,8 @@ _MOST_DOTS = 10_000  # on one segment
 _SAME = 1.3  # gate widths within which two lines are one fault
 _NEW = 4.0  # gate widths that a line must add to the map
 # How far an end is carried on, in gate widths: to another line, and to the edge of the data.
-_TO_LINE = {"tip": 1.5, "fork": 6.0, "edge": 1.5}
-_TO_EDGE = {"tip": 1.5, "fork": 1.5, "edge": 10.0}
+_TO_LINE = {"tip": 1.5, "fork": 6.0, "edge": 1.5, "crease": 6.0}
+_TO_EDGE = {"tip": 1.5, "fork": 1.5, "edge": 10.0, "crease": 5.0}
 _SEARCH, _ROUND, _WIDEST = 7, 10, 16  # gate widths: to look for lines, to meet itself, of a rival
 _OVERRUN, _FORK, _NEAR_BOX = 1.5, 2.5, 3.5  # gate widths: past a line, beside one, hull to box
 _RUN_ON, _PAST_EDGE = 0.7, 0.01  # gate widths past the last clear gate, and past the data's edge
@@ -33,7 +33,7 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
     """Keep the clean steps, then add from each other trace, best first, what is not yet drawn."""
     if known and traces:
         step = min(trace.width for trace in traces) / 2
-        drawn = cKDTree(_dotted(segments_of(known), step)[0])
+        drawn = cKDTree(dotted(known, step)[0])
         traces = [
             part
             for trace in traces
@@ -52,12 +52,13 @@ def without_repeats(traces: list[Trace], known: list[np.ndarray]) -> list[Trace]
         repeated = covered[start : start + len(trace.path)]
         for part in _uncovered(trace, repeated) if trace.check else [trace]:
             if part.check:
-                height = part.check.step_height(part.path, part.width)
-                if height is None:
+                profile = part.check.step(part.path, part.width)
+                if profile is None:
                     continue
+                height, heave = profile
                 # The gates on a ramp see only its steepest part.
                 gain = np.clip(height / (np.median(np.abs(part.throw)) or height or 1), 1, 2)
-                part = replace(part, throw=gain * part.throw)
+                part = replace(part, throw=gain * part.throw, heave=heave)
             pairs = cKDTree(part.path).sparse_distance_matrix(
                 tree, _SAME * min(widths.max(), _WIDEST * part.width), output_type="ndarray"
             )
@@ -74,7 +75,7 @@ def connect(traces: list[Trace], known: list[np.ndarray], xy: np.ndarray) -> lis
     paths = [trace.path for trace in traces]
     segments = segments_of(paths + known)
     line, place = expand(np.array([len(path) - 1 for path in paths + known]))
-    marks, source = _dotted(segments, min(trace.width for trace in traces))
+    marks, source = dotted(paths + known, min(trace.width for trace in traces))
     tree, outline = cKDTree(marks), _outline(xy)
     # Per path: new vertices as (place along it, position), and the range of places that stays.
     added: dict[int, list[tuple[float, np.ndarray]]] = defaultdict(list)
@@ -103,8 +104,9 @@ def _merit(trace: Trace) -> float:
     return float(trace.evidence * trace.width**_COARSE_LEAN)
 
 
-def _dotted(segments: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+def dotted(paths: list[np.ndarray], step: float) -> tuple[np.ndarray, np.ndarray]:
     """Do `dots`, with a limit for a known fault that runs far beyond the data."""
+    segments = segments_of(paths)
     return dots(segments, np.maximum(step, norm(segments[:, 1] - segments[:, 0]) / _MOST_DOTS))
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-from shapely.geometry import LineString
+from shapely.geometry import LineString, Polygon
 
 from ..geometry.polylines import is_closed, moving, signed_area
 
@@ -20,7 +21,9 @@ class Fault:
 
     `lower_side` is where Z is smaller, "left" or "right" along the line; for depths that is the
     upthrown side. `lower_towards` says the same as a compass point, "inside" or "outside".
-    `confidence` ranks lines from 0 to 1 by how long and how clear they are.
+    `confidence` ranks lines from 0 to 1 by how long, how clear and how steep they are.
+    `polygon` is the ramp on which the horizon crosses the fault, or None for a cliff, and its
+    heaves are in map units. `used_as` is "line", "polygon", or "none" if it does not help the map.
 
     >>> (fault,) = detect_adaptively(lambda xy: 5 * (xy[:, 0] > 0.4), (0, 0, 1, 1), 500).faults
     >>> round(fault.mean_throw), fault.lower_towards
@@ -33,6 +36,10 @@ class Fault:
     lower_side: str
     lower_towards: str
     confidence: float
+    polygon: Polygon | None = None
+    mean_heave: float = 0.0
+    max_heave: float = 0.0
+    used_as: str = "line"
 
     @property
     def length(self) -> float:
@@ -46,13 +53,26 @@ class Fault:
         )
 
 
+class Drawn(NamedTuple):
+    """A fault as a method drew it, from points `width` apart and with `ends` as in `Stroke`.
+
+    `heave` is a first guess, which had better be too wide.
+    """
+
+    fault: Fault
+    width: float
+    ends: tuple[str, ...]
+    heave: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Detection:
     """Faults, longest first, and the indicator `sigma` at each row of (n, 2) `xy` and of `z`.
 
     `sigma` and its threshold `sigma0` are in Z's units; `sigma` is NaN for a row that was
     skipped. `warnings` are sentences for the user. `searched` is false where the data could
-    show no fault, and the last warning then says why.
+    show no fault, and the last warning then says why. `creases` are the lines along which only
+    the slope breaks, if they were asked for.
 
     >>> detect_faults([(0, 0), (1, 0), (0, 1)], [1, 2, 3]).searched
     False
@@ -65,11 +85,21 @@ class Detection:
     z: np.ndarray
     warnings: tuple[str, ...] = ()
     searched: bool = True
+    creases: list[LineString] = field(default_factory=list)
 
     @property
     def lines(self) -> list[LineString]:
-        """The faults' lines, as `grid_points` takes them."""
+        """Every fault's line."""
         return [fault.line for fault in self.faults]
+
+    @property
+    def breaks(self) -> list[LineString | Polygon]:
+        """What to give `grid_points`: each fault that helps the map, as a line or a polygon."""
+        return [
+            fault.line if fault.used_as == "line" else fault.polygon
+            for fault in self.faults
+            if fault.used_as != "none"
+        ]
 
     @property
     def fault_points(self) -> np.ndarray:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,6 +89,22 @@ def follow(partner: dict[int, int], count: int) -> Iterator[tuple[list[int], boo
             yield chain, first ^ 1 in partner
 
 
+def paired(options: Iterable[Sequence[int]]) -> dict[int, int]:
+    """Return each arm's partner, given pairs of arms with the best first."""
+    partner: dict[int, int] = {}
+    for a, b in options:
+        if a not in partner and b not in partner:
+            partner[a], partner[b] = b, a
+    return partner
+
+
+def _quantile(values: np.ndarray, share: float = 0.5) -> float:
+    """Do `np.quantile`, twenty times as fast on the few gates of most branches."""
+    ordered, (rank, part) = np.sort(values), divmod(share * (len(values) - 1), 1)
+    low, high = ordered[int(rank)], ordered[min(int(rank) + 1, len(values) - 1)]
+    return float(low + (high - low) * part)
+
+
 def _cut_at_pinches(branches: list[Branch], xy: np.ndarray, forks: set[int]) -> list[Branch]:
     """Cut branches where two sharp turns nearly touch, and add the cuts to `forks`.
 
@@ -117,9 +134,9 @@ def _cut_at_pinches(branches: list[Branch], xy: np.ndarray, forks: set[int]) -> 
 
 def _turns(branch: Branch, xy: np.ndarray) -> list[tuple[int, np.ndarray, float]]:
     """Return the gate, place and gate width wherever a clean step turns by over 60 degrees."""
-    if len(branch.edges) < _TURNED or np.median(branch.score) < SHARP:
+    if len(branch.edges) < _TURNED or _quantile(branch.score) < SHARP:
         return []
-    path, width = branch.crossings(xy), float(np.median(branch.widths(xy)))
+    path, width = branch.crossings(xy), _quantile(branch.widths(xy))
     run = run_of(path)
     before, after = (unit(at(path, run + shift * width) - path) for shift in (-4, 4))
     folding = np.where((run > 3 * width) & (run < run[-1] - 3 * width), (before * after).sum(1), -1)
@@ -134,7 +151,7 @@ def _turns(branch: Branch, xy: np.ndarray) -> list[tuple[int, np.ndarray, float]
 def _reach(branch: Branch, xy: np.ndarray) -> float:
     """Return the distance between a branch's ends in gate widths; a long way round is inf."""
     middles = branch.crossings(xy)
-    width = np.median(branch.widths(xy))
+    width = _quantile(branch.widths(xy))
     far = run_of(middles)[-1] > 2 * _BRIDGE * width
     return np.inf if far else float(norm(middles[-1] - middles[0]) / width)
 
@@ -142,12 +159,12 @@ def _reach(branch: Branch, xy: np.ndarray) -> float:
 def _trimmed(branch: Branch, xy: np.ndarray, flexure: np.ndarray) -> Branch:
     """Cut a free end back past gates that span a void, or that no longer throw the same way."""
     widths, count = branch.widths(xy), len(branch.edges)
-    usual = np.flatnonzero(widths < _VOID * np.quantile(widths, 0.75))
+    usual = np.flatnonzero(widths < _VOID * _quantile(widths, 0.75))
     if usual[-1] < count - 1:
         return branch.part(slice(usual[-1] + 1), branch.start, -1)
     enough = (WEAK + STRONG) / 2
     score = branch.score
-    if np.quantile(score, 0.75) > _CLEAN * SHARP:
+    if _quantile(score, 0.75) > _CLEAN * SHARP:
         # A clean step often dies into a crease, which would carry the line on.
         score = score * np.maximum(1 - _CREASE * flexure[branch.edges] / np.abs(branch.throw), 0)
     clear = np.flatnonzero(score > 2 * enough)
@@ -165,7 +182,7 @@ def _pair(
     ends, headings, widths, throws = [], [], [], []
     for arm in arms:
         back = arm.crossings(xy)[::-1]
-        width = float(np.median(arm.widths(xy)[-_END:]))
+        width = _quantile(arm.widths(xy)[-_END:])
         stretch = at(back, np.linspace(0, min(_HEADING * width, run_of(back)[-1]), _END))
         near, far = stretch.reshape(2, -1, 2).mean(axis=1)
         across = xy[arm.right[-1]] - xy[arm.left[-1]]
@@ -173,7 +190,7 @@ def _pair(
         ends.append((back[0], near))
         headings.append(heading)
         widths.append(width)
-        throws.append(float(np.median(arm.throw[-_LAST:])))
+        throws.append(_quantile(arm.throw[-_LAST:]))
     places, anchors = np.array(ends).transpose(1, 0, 2)
     options = []
     for a, close in enumerate(cKDTree(places).query_ball_point(places, _GAP * np.array(widths))):
@@ -183,8 +200,8 @@ def _pair(
                 continue
             shortest = min(len(arms[a].edges), len(arms[b].edges))
             chord = unit(anchors[b] - anchors[a])
-            cosines = [headings[a] @ chord, -headings[b] @ chord, -headings[a] @ headings[b]]
-            bend = float(np.arccos(np.clip(cosines, -1, 1)).max())
+            cosine = min(headings[a] @ chord, -headings[b] @ chord, -headings[a] @ headings[b], 1)
+            bend = math.acos(max(cosine, -1))
             mismatch = abs(throws[a] + throws[b]) / (abs(throws[a]) + abs(throws[b]))
             touching = nodes[0] == nodes[1] or nodes in bridges
             gap = 0 if touching else norm(places[a] - places[b]) / widths[a]

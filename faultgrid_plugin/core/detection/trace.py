@@ -28,6 +28,9 @@ _STEADY, _SLACK = 5, 0.02  # gates in the running median of throw; the most slac
 _WIDEST = 0.017
 _WIDTHS = np.r_[0.01, np.geomspace(0.2, 3.2, 13)]  # the values of w tried, in gate widths
 _UNEXPLAINED = 0.7  # of the misfit without a step: the most that may remain with one
+# On a lattice, a crease shows as a step on each flank. Its sides then meet within this many gate
+# widths of the path, in this share of the windows.
+_MEET, _MOSTLY = 1.3, 0.8
 _WINDOW = 80  # points: five spacings each way
 _STATIONS, _BEST_SHARE = 15, 0.35  # the most windows, and the share of them that must show a step
 _SHEER = 0.3  # gate widths: a narrower ramp falls between the points, so is a step
@@ -49,8 +52,8 @@ class Profiler:
     def _tree(self) -> cKDTree:
         return cKDTree(self._xy, balanced_tree=False)
 
-    def step_height(self, path: np.ndarray, width: float) -> float | None:
-        """Return the usual throw, or None for a steep slope, a crease or rough ground.
+    def step(self, path: np.ndarray, width: float) -> tuple[float, float] | None:
+        """Return the usual throw and heave, or None for a steep slope, a crease or rough ground.
 
         `width` is a gate's.
         """
@@ -70,10 +73,12 @@ class Profiler:
         values = self._z[near] - self._z[near].mean(axis=1, keepdims=True)
         uncreased = np.delete(design, len(smooth) - 1, axis=-1)
         # An outlier's misfit would hide the difference between the widths.
-        misses = np.abs(uncreased @ _fit(uncreased, values)[1][..., None] - values[..., None])
+        misses = np.abs(
+            uncreased @ least_squares(uncreased, values)[1][..., None] - values[..., None]
+        )
         misses = misses[..., 0].min(axis=0)
         sound = self._firm[near] | (misses < _OUTLIER * np.percentile(misses, 75, 1)[:, None])
-        raw, fit = _fit(uncreased * sound[..., None], values * sound)
+        raw, fit = least_squares(uncreased * sound[..., None], values * sound)
         # A wide ramp also soaks up what the quadratic misses, so it must fit clearly better.
         ramp = np.median(_WIDTHS[(raw <= _AS_GOOD * raw.min(axis=0)).argmax(axis=0)])
         if ramp > max(_WIDEST / width, _SHEER):
@@ -81,14 +86,15 @@ class Profiler:
         firm = self._firm[near]
         design, values = design * firm[..., None], values * firm
         tried = ramp >= _WIDTHS
-        stepped = _fit(design[tried], values)[0].min(axis=0)
-        left = stepped / _fit(design[0, ..., : len(smooth)], values)[0]
-        if np.quantile(left, _BEST_SHARE) > _UNEXPLAINED:
+        stepped = least_squares(design[tried], values)
+        left = stepped[0].min(axis=0) / least_squares(design[0, ..., : len(smooth)], values)[0]
+        bend, rise = np.abs(stepped[1][0][:, [len(smooth) - 1, -2]]).T
+        if np.quantile(left, _BEST_SHARE) > _UNEXPLAINED or np.mean(rise < _MEET * bend) > _MOSTLY:
             return None
-        return 2 * float(np.median(np.abs(fit[tried][-1, :, -2])))
+        return 2 * float(np.median(np.abs(fit[tried][-1, :, -2]))), 2 * float(ramp) * width
 
 
-def _fit(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def least_squares(design: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each window's squared misfit and coefficients."""
     values = values[..., None]
     transposed = design.swapaxes(-1, -2)
@@ -130,7 +136,8 @@ class Trace:
     """A fault's path and ends (see `Stroke`), with the throw and score at each vertex.
 
     `width` is the usual gate's, and the path may move by `slack` and still have every point on
-    its side. A ramp or a faint step must pass a `check`; a clean step has none.
+    its side. A ramp or a faint step must pass a `check`, which guesses its `heave`; a clean step
+    has none.
     """
 
     path: np.ndarray
@@ -141,6 +148,7 @@ class Trace:
     evidence: float
     slack: float
     check: Profiler | None = None
+    heave: float = 0.0
 
     def reversed(self) -> Trace:
         """Return the same trace, walked the other way."""

@@ -168,6 +168,10 @@ class FaultNetwork:
         flat = (replace(item, paths=[path[:, :2] for path in item.paths]) for item in self.breaks)
         return replace(self, breaks=tuple(flat))
 
+    def plus(self, other: FaultNetwork) -> FaultNetwork:
+        """Return the breaks of both."""
+        return FaultNetwork(self.breaks + other.breaks)
+
     def where(self, test: Callable[[Break], object]) -> FaultNetwork:
         """Return the breaks that pass a test."""
         return FaultNetwork(tuple(filter(test, self.breaks)))

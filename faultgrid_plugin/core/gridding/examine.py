@@ -12,6 +12,7 @@ from ..model.blunders import find_blunders
 from ..model.cloud import Cloud
 from ..model.fit import FEWEST, Known, fit_model
 from ..progress import Progress
+from .holdout import harmful_faults
 from .survey import Settings, Survey
 
 _ABSURD = 3  # times the relief: a blunder this far out would set the model for all the rest
@@ -36,6 +37,8 @@ def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress
         cloud = cloud.only(~unfitted[cloud.rows])
     fit = fit_model(cloud, known, progress)
     survey = replace(survey, fit=fit)
+    if survey.rows is not None:
+        survey = survey.warned(*harmful_faults(cloud, survey.network))
     if survey.errors is not None:
         survey = replace(survey, errors=np.nan_to_num(survey.errors, nan=fit.unstated))
     elif fit.is_noisy and honoured:
