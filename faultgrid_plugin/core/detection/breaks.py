@@ -37,7 +37,9 @@ def assess(
     held = np.concatenate([ramp.rows for ramp in ramps])
     cuts = np.cumsum([len(ramp.rows) for ramp in ramps])[:-1]
     cliffs = FaultNetwork.read([drawn.fault.line for drawn in lines]).plus(known)
-    plain, cut = each(lambda c: np.split(held_out_misses(c, held), cuts), [cloud, among(cloud, cliffs)])
+    plain, cut = each(
+        lambda c: np.split(held_out_misses(c, held), cuts), [cloud, among(cloud, cliffs)]
+    )
     prior = odds_of_ramps(ramps)
     faults = [_assessed(*case, prior) for case in zip(ramps, plain, cut)]
     dips = np.array([ramp.dip if f.polygon else math.inf for f, ramp in zip(faults, ramps)])

@@ -184,7 +184,9 @@ def _sides(cloud: Cloud, ramps: list[Ramp], known: FaultNetwork) -> list[_Sides]
     network = FaultNetwork.read([LineString(ramp.middle) for ramp in ramps]).plus(known)
     rest = among(cloud, network).only(under == 0)
     left, right = each(
-        lambda side: predict(rest, cloud.frame.from_map(side), cloud.places[rows], cloud.rows[rows]),
+        lambda side: predict(
+            rest, cloud.frame.from_map(side), cloud.places[rows], cloud.rows[rows]
+        ),
         both,
     )
     z = np.where(under[rows] > inside, np.nan, cloud.z[rows])  # another ramp's points say nothing

@@ -41,7 +41,8 @@ def detect_unaided(
     known = [(path - origin) / extent for path in known]
 
     # Means over cells keep the terraces of rounded values, and make terraces of contours.
-    coarser = start(list, _coarser(xy, z, max(floor, rounding)))
+    levels = _coarser(xy, z, max(floor, rounding))
+    coarser = start(lambda: list(levels))
     rows, suspect, sigma, crowded = screen(xy, z, max(floor, rounding), progress.part(0, 0.25))
     places, values, _, _, which = merge_repeats(xy[rows], z[rows])
     suspect = np.bincount(which, suspect) > 0
