@@ -63,6 +63,6 @@ def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress
     first = int(np.argmax(suspect))
     return survey.warned(
         f"{suspect.sum()} point(s) look like blunders, far from neighbours that agree (first: "
-        f"{survey.given[first]:g} at {place_text(*survey.xy[first])}). They were kept: correct them, "
-        "or leave them out (DROP_BLUNDERS, or drop_blunders=True)."
+        f"{survey.given[first]:g} at {place_text(*survey.xy[first])}). They were kept: correct "
+        "them, or leave them out (DROP_BLUNDERS, or drop_blunders=True)."
     )
