@@ -8,6 +8,7 @@ import threading
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..arrays import row_runs
 from ..geometry.frame import as_pairs
 from ..geometry.thinning import one_per_square, width_over_length
 from .visibility import Barriers
@@ -56,20 +57,25 @@ class Neighbours:
         todo, width = np.arange(len(eyes)), count
         while len(todo):
             width = min(width, len(self.places))
-            near = self.tree.query(_steady(eyes[todo]), width)[1].reshape(len(todo), width)
-            near = np.ascontiguousarray(near.T)
-            theirs, own = self.block[near], block[todo]
-            seen = (theirs == own) | (theirs == 0) | (own == 0)
-            targets = np.where(seen, self.places[near], eyes[todo])
-            seen &= ~self._barriers.hides(eyes[todo], targets)
-            short = np.flatnonzero(~seen.all(axis=0))
-            order = np.argsort(~seen[:, short], axis=0, kind="stable")
-            near[:, short] = np.take_along_axis(np.where(seen, near, -1)[:, short], order, axis=0)
-            found[:width, todo] = near[:count]
+            for run in row_runs(len(todo), 2 * width):  # the rays are complex
+                some = todo[run]
+                found[:width, some] = self._seen(eyes[some], block[some], width)[:count]
             if width >= min(widest, len(self.places)):
                 break
-            todo, width = todo[short[seen[:, short].sum(axis=0) < enough]], 4 * width
+            todo, width = todo[(found[:enough, todo] < 0).any(axis=0)], 4 * width
         return found
+
+    def _seen(self, eyes: np.ndarray, block: np.ndarray, width: int) -> np.ndarray:
+        """Return those of each eye's `width` nearest sites that it sees."""
+        near = self.tree.query(_steady(eyes), width)[1].reshape(len(eyes), width)
+        near = np.ascontiguousarray(near.T)
+        theirs = self.block[near]
+        seen = (theirs == block) | (theirs == 0) | (block == 0)
+        seen &= ~self._barriers.hides(eyes, np.where(seen, self.places[near], eyes))
+        short = np.flatnonzero(~seen.all(axis=0))
+        order = np.argsort(~seen[:, short], axis=0, kind="stable")
+        near[:, short] = np.take_along_axis(np.where(seen, near, -1)[:, short], order, axis=0)
+        return near
 
     def surrounding(self, eyes: np.ndarray, block: np.ndarray, count: int) -> np.ndarray:
         """Return `count` visible sites, or twice as many where the nearest lie along one line.

@@ -7,19 +7,26 @@ Positions are complex numbers, x + iy.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import ROUNDING, chunks, expand, stacked
+from ..arrays import ROUNDING, TABLE_SIZE, chunks, expand, stacked, where
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import closest, dots, norm, ray_hits, subdivide
+from .batches import weighed_runs
 from .cuts import TOUCH
+
+Pairs = tuple[np.ndarray, np.ndarray]  # places or rays, and a chord for each
 
 _FAN = 4  # children of a chord
 _LEAF = 8.0  # the longest segment, in cells
 _RAY_PIECE = 2.0  # cells: a ray is followed in pieces, so a long one meets only the lines near it
 _RAYS = 50_000  # at a time, to bound memory
 _CHORD_RADII = 3  # a search starts from chords about this many times as long as its radius
+_PAIRS = 32_768  # tested at a time: bounds memory, and stays in the processor's cache
+_CROWD = 32  # chords round an eye; among more, it is quicker to try the nearest first
 _BUCKETS_A_CHORD = 16  # a side, from its middle: bounds the index where one chord is long
 
 
@@ -52,38 +59,62 @@ class Barriers:
         self._buckets: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}
 
     def hides(self, eyes: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """Return whether a line crosses the way from each of n eyes to its (k, n) targets."""
-        hidden = np.zeros(targets.shape, bool)
+        """Return whether a line crosses the way from each of n eyes to its (k, n) targets.
+
+        Among many lines the nearest hide most, so only the rays that pass those are followed on.
+        """
         if not self._lengths or not targets.size:
-            return hidden
+            return np.zeros(targets.shape, bool)
         rays = targets - eyes
         lengths = np.abs(rays)
-        eye, chord = self._chords_near(eyes, lengths.max(axis=0))
-        # A ray that stays clear of a chord's line, on the eye's side, needs no closer look.
-        along = (self.end[chord] - self.start[chord]).conj()
-        offset = ((eyes[eye] - self.start[chord]) * along).imag
-        margin = self._stray[chord] * np.abs(along) * (1 + ROUNDING) + TOUCH
-        reached = ((rays[:, eye] * along).imag + offset) * np.sign(offset)
-        which, pair = np.nonzero((reached <= margin) | (np.abs(offset) <= margin))
-        ray, chord = which * len(eyes) + eye[pair], chord[pair]
-        rays, lengths, flat = rays.ravel(), lengths.ravel(), hidden.ravel()
+        hidden, reach = np.zeros(targets.shape, bool), lengths.max(axis=0)
+        self._cross(eyes, rays, lengths, self._chords_near(eyes, reach, len(rays), _CROWD), hidden)
+        ray = np.flatnonzero((lengths > reach) & ~hidden)
+        done = reach[ray % len(eyes)]
         while len(ray):
-            origin, way, stray = eyes[ray % len(eyes)], rays[ray], self._stray[chord]
+            origins, way, length = eyes[ray % len(eyes)], rays.ravel()[ray], lengths.ravel()[ray]
+            half, cut = np.minimum(done, length - done) / 2, np.zeros((1, len(ray)), bool)
+            pairs = self._chords_near(origins + way * ((done + half) / length), half + TOUCH)
+            self._cross(origins, way[None], length[None], pairs, cut)
+            hidden.ravel()[ray] = cut[0]
+            going = ~cut[0] & (2 * done < length)
+            ray, done = ray[going], 2 * done[going]
+        return hidden
+
+    def _cross(
+        self,
+        eyes: np.ndarray,
+        rays: np.ndarray,
+        lengths: np.ndarray,
+        pairs: Iterable[Pairs],
+        hidden: np.ndarray,
+    ) -> None:
+        """Mark as `hidden` the (k, n) rays that cross the lines of chords paired with their eye."""
+        flat = hidden.ravel()
+
+        def unsure(ray: np.ndarray, chord: np.ndarray) -> np.ndarray:
+            origin, way, stray = eyes[ray % len(eyes)], rays.ravel()[ray], self._stray[chord]
             a, b = self.start[chord] - origin, self.end[chord] - origin
             side_a, side_b = (a * way.conj()).imag, (b * way.conj()).imag
             along = (b - a).conj()
             near, far = (-a * along).imag, ((way - a) * along).imag
-            width, margin = stray * np.abs(along), stray * lengths[ray]
+            width, margin = stray * np.abs(along), stray * lengths.ravel()[ray]
             straddles = (side_a > 0) != (side_b > 0)
             passes = (near > 0) != (far > 0)
             clear = np.minimum(np.abs(near), np.abs(far)) >= width
             flat[ray[straddles & passes & clear]] = True
-            unsure = (straddles | (np.minimum(np.abs(side_a), np.abs(side_b)) < margin)) & (
-                passes | ~clear | (along == 0)
-            )
-            unsure &= ~flat[ray]
-            ray, chord = self._descend(ray[unsure], chord[unsure])
-        return hidden
+            grazes = np.minimum(np.abs(side_a), np.abs(side_b)) < margin
+            return (straddles | grazes) & (passes | ~clear | (along == 0)) & ~flat[ray]
+
+        for eye, chord in pairs:
+            # A ray that stays clear of a chord's line, on the eye's side, needs no closer look.
+            along = (self.end[chord] - self.start[chord]).conj()
+            offset = ((eyes[eye] - self.start[chord]) * along).imag
+            margin = self._stray[chord] * np.abs(along) * (1 + ROUNDING) + TOUCH
+            reached = ((rays.take(eye, axis=1) * along).imag + offset) * np.sign(offset)
+            which, pair = where((reached <= margin) | (np.abs(offset) <= margin))
+            for _ in self._descend(which * len(eyes) + eye[pair], chord[pair], unsure):
+                pass
 
     def hide(self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Do `hides` for a list of rays, from `origins[origin]` to (n, 2) `ends`."""
@@ -95,24 +126,27 @@ class Barriers:
         for batch in chunks(len(starts), _RAYS):
             rays = starts[batch] @ (1, 1j), ends[batch] @ (1, 1j)
             a, b, owner = subdivide(*rays, self._low, self._high, _RAY_PIECE)
-            piece, leaf = self.leaves_near((a + b) / 2, _RAY_PIECE / 2 + TOUCH)
-            ray = owner[piece] + batch.start
-            way = ends[ray] - starts[ray]
-            share = ray_hits(starts[ray], way, as_pairs(self.start[leaf]), as_pairs(self.end[leaf]))
-            hit = (np.abs(share - 0.5) - 0.5) * norm(way) <= TOUCH
-            np.fmin.at(first, ray[hit], share[hit].clip(0, 1))
-            np.fmax.at(last, ray[hit], share[hit].clip(0, 1))
+            for piece, leaf in self.leaves_in_batches((a + b) / 2, _RAY_PIECE / 2 + TOUCH):
+                ray = owner[piece] + batch.start
+                way, line = ends[ray] - starts[ray], (self.start[leaf], self.end[leaf])
+                share = ray_hits(starts[ray], way, *map(as_pairs, line))
+                hit = (np.abs(share - 0.5) - 0.5) * norm(way) <= TOUCH
+                np.fmin.at(first, ray[hit], share[hit].clip(0, 1))
+                np.fmax.at(last, ray[hit], share[hit].clip(0, 1))
         return first, last
 
     def near(self, places: np.ndarray, distance: float) -> np.ndarray:
         """Return whether each place is within `distance` of a line."""
         found = np.zeros(len(places), bool)
-        place, chord = self._chords_near(places, np.full(len(places), distance))
-        while len(place):
+
+        def unsure(place: np.ndarray, chord: np.ndarray) -> np.ndarray:
             gap, stray = self._gaps(places[place], chord), self._stray[chord]
             found[place[gap + stray <= distance]] = True
-            unsure = (gap - stray <= distance) & ~found[place]
-            place, chord = self._descend(place[unsure], chord[unsure])
+            return (gap - stray <= distance) & ~found[place]
+
+        for pairs in self._chords_near(places, np.full(len(places), distance)):
+            for _ in self._descend(*pairs, unsure):
+                pass
         return found
 
     def distance(self, places: np.ndarray) -> np.ndarray:
@@ -120,42 +154,73 @@ class Barriers:
         leaves = np.stack([self.start, self.end], axis=1)[: len(self.source)]
         return cKDTree(dots(as_pairs(leaves), 1)[0]).query(as_pairs(places))[0]
 
-    def leaves_near(self, places: np.ndarray, distance: float) -> tuple[np.ndarray, np.ndarray]:
+    def leaves_near(self, places: np.ndarray, distance: float) -> Pairs:
         """Return every pair of a place and a leaf within `distance` of it."""
-        place, chord = self._chords_near(places, np.full(len(places), distance))
-        pairs = [(place[:0], chord[:0])]
-        while len(place):
-            within = self._gaps(places[place], chord) - self._stray[chord] <= distance
-            leaf = within & (self._children[chord] == 0)
-            pairs.append((place[leaf], chord[leaf]))
-            place, chord = self._descend(place[within], chord[within])
-        place, chord = stacked(pairs)
-        return place, chord
+        none = np.empty(0, np.intp)
+        place, leaf = stacked([(none, none), *self.leaves_in_batches(places, distance)])
+        return place, leaf
+
+    def leaves_in_batches(self, places: np.ndarray, distance: float) -> Iterator[Pairs]:
+        """Yield the pairs of `leaves_near`, a bounded number at a time."""
+
+        def within(place: np.ndarray, chord: np.ndarray) -> np.ndarray:
+            return self._gaps(places[place], chord) - self._stray[chord] <= distance
+
+        for pairs in self._chords_near(places, np.full(len(places), distance)):
+            for place, chord in self._descend(*pairs, within):
+                if (leaf := self._children[chord] == 0).any():
+                    yield place[leaf], chord[leaf]
 
     def _gaps(self, places: np.ndarray, chord: np.ndarray) -> np.ndarray:
         return np.abs(places - closest(places, self.start[chord], self.end[chord]))
 
-    def _descend(self, item: np.ndarray, chord: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pair, place = expand(self._children[chord])
-        return item[pair], self._child[chord[pair]] + place
+    def _descend(
+        self,
+        item: np.ndarray,
+        chord: np.ndarray,
+        test: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> Iterator[Pairs]:
+        """Yield the pairs that pass a test, and go on to their chords' children, depth first."""
+        waiting = [(item, chord)]
+        while waiting:
+            item, chord = waiting.pop()
+            if len(item) > _PAIRS:
+                waiting += [(item[part], chord[part]) for part in chunks(len(item), _PAIRS)]
+            elif len(item):
+                passed = np.flatnonzero(test(item, chord))
+                item, chord = item[passed], chord[passed]
+                yield item, chord
+                pair, place = expand(self._children[chord])
+                waiting.append((item[pair], self._child[chord[pair]] + place))
 
-    def _chords_near(self, places: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Pair each place with chords that hold all the line within its radius."""
-        pairs = [(np.empty(0, np.intp),) * 2]
+    def _chords_near(
+        self, places: np.ndarray, radii: np.ndarray, rays: int = 1, crowd: float = np.inf
+    ) -> Iterator[Pairs]:
+        """Pair each place with chords that hold all the line within its radius, in batches.
+
+        A batch leaves room for a table of so many `rays` a pair. Where a place has over `crowd`
+        chords, its radius is cut down, in place.
+        """
         octaves = np.frexp(np.maximum(radii, 1))[1]
-        for octave in np.flatnonzero(np.bincount(octaves)) if self._lengths else ():
-            size, keys, chords = self._bucketed(int(octave))
-            chosen = np.flatnonzero(octaves == octave)
+        for octave in range(octaves.max(initial=0) if self._lengths else 0, 0, -1):
+            if not len(chosen := np.flatnonzero(octaves == octave)):
+                continue
+            size, keys, chords = self._bucketed(octave)
             column, row = self._bucket_of(places[chosen], size)
             key = row << 32 | column
             first = np.searchsorted(keys, key)
             some = keys[np.minimum(first, len(keys) - 1)] == key
             chosen, first = chosen[some], first[some]
-            pair, place = expand(np.searchsorted(keys, key[some], "right") - first)
-            pairs.append((chosen[pair], chords[first[pair] + place]))
-        place, chord = stacked(pairs)
-        within = self._gaps(places[place], chord) - self._stray[chord] <= radii[place]
-        return place[within], chord[within]
+            counts = np.searchsorted(keys, key[some], "right") - first
+            if octave > 1:
+                crowded = counts > crowd
+                octaves[chosen[crowded]], radii[chosen[crowded]] = octave - 1, 2.0 ** (octave - 1)
+                counts[crowded] = 0
+            for run in weighed_runs(counts, min(TABLE_SIZE // rays, _PAIRS)):
+                pair, member = expand(counts[run])
+                place, chord = chosen[run][pair], chords[first[run][pair] + member]
+                within = self._gaps(places[place], chord) - self._stray[chord] <= radii[place]
+                yield place[within], chord[within]
 
     def _bucket_of(self, places: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
         scaled = (places - self._low) / size

@@ -10,8 +10,8 @@ from ..arrays import ROUNDING, SMALL, TINY, expand, row_runs
 
 def segments_of(paths: list[np.ndarray]) -> np.ndarray:
     """Return the straight pieces of polylines as an (m, 2 ends, 2) array."""
-    pieces = [np.stack([path[:-1, :2], path[1:, :2]], axis=1) for path in paths]
-    return np.concatenate(pieces) if pieces else np.empty((0, 2, 2))
+    ends = ([path[part, :2] for path in paths] for part in (np.s_[:-1], np.s_[1:]))
+    return np.stack([np.concatenate(end) for end in ends], axis=1) if paths else np.empty((0, 2, 2))
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
