@@ -18,7 +18,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...faultgrid_plugin.core.errors import FaultGridError
+from ...faultgrid_plugin.core.errors import FaultGridError, memory_explained
 from . import styling
 from .job import CancelledError, Job, is_blank
 from .parameters import HUGE, LOWER, UPPER, option_names
@@ -90,7 +90,7 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         try:
-            with ExitStack() as outputs:
+            with memory_explained(), ExitStack() as outputs:
                 job = Job(self, parameters, context, feedback or QgsProcessingFeedback(), outputs)
                 check_destinations(job, self.REPLACES)
                 with job.inputs:
@@ -100,10 +100,6 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(str(error)) from None
         except CancelledError:
             raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
-        except MemoryError:
-            raise QgsProcessingException(
-                tr("The machine ran out of memory. Raise the pixel size, or use a smaller extent.")
-            ) from None
         self._style_when_loaded({**results, **job.loaded_as}, job)
         return results
 

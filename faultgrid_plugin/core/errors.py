@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+# How SuperLU, Qhull, GEOS and Python's threads say that they were refused memory.
+_NO_MEMORY = "malloc fail", "insufficient memory", "bad_alloc", "can't start new thread"
 _TO_USER: ContextVar[Callable[[np.ndarray], np.ndarray]] = ContextVar("to_user", default=np.asarray)
 
 
@@ -18,6 +24,38 @@ class FaultGridError(ValueError):
     Traceback (most recent call last):
     FaultGridError: The pixel size must be a number above 0, not -1.
     """
+
+
+@contextmanager
+def memory_explained() -> Iterator[None]:
+    """Turn running out of memory into a `FaultGridError`."""
+    try:
+        yield
+    except Exception as error:
+        foreign = "" if isinstance(error, FaultGridError) else str(error).lower()
+        if not isinstance(error, MemoryError) and not any(sign in foreign for sign in _NO_MEMORY):
+            raise
+        traceback.clear_frames(error.__traceback__)  # a console keeps its last error's arrays
+        raise FaultGridError(
+            "The machine ran out of memory. Raise the pixel size, use a smaller extent, thin the "
+            "data or the faults' vertices, or close other programs."
+        ) from None
+
+
+def public(function: Function) -> Function:
+    """Put a function that users call, and any iterator that it returns, in `memory_explained`."""
+
+    def explained(items: Iterator[object]) -> Iterator[object]:
+        with memory_explained():
+            yield from items
+
+    @wraps(function)
+    def call(*arguments: Any, **settings: Any) -> Any:
+        with memory_explained():
+            result = function(*arguments, **settings)
+        return explained(result) if isinstance(result, Iterator) else result
+
+    return cast(Function, call)
 
 
 @contextmanager

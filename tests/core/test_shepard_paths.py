@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from faultgrid.faultgrid_plugin.core import arrays
+from faultgrid.faultgrid_plugin.core.faults import visibility
 from faultgrid.faultgrid_plugin.core.faults.sweep import Walls
 from faultgrid.faultgrid_plugin.core.faults.visibility import Barriers
 from faultgrid.faultgrid_plugin.core.geometry.polylines import segments_of
@@ -14,9 +16,9 @@ from scipy.spatial.distance import cdist
 
 def distances(lines, sources, targets, radius):
     found = np.full((len(sources), len(targets)), np.inf)
-    barriers = ShortestPaths([np.array(line, float) for line in lines])
-    radii = np.full(len(sources), float(radius))
-    for group, pairs in barriers.within(np.array(sources), radii, np.array(targets), Progress()):
+    paths = ShortestPaths([np.array(line, float) for line in lines], np.array(sources, float))
+    radii, places = np.full(len(sources), float(radius)), paths.place(np.array(targets, float))
+    for group, pairs in paths.within(paths.data, radii, places, Progress()):
         found[pairs.source, group[pairs.target]] = pairs.distance
     return found
 
@@ -31,6 +33,13 @@ def crosses(lines, starts, ends):
         for a, b in zip(line[:-1] @ (1, 1j), line[1:] @ (1, 1j)):
             cut |= (side(a, b, p) != side(a, b, q)) & (side(p, q, a) != side(p, q, b))
     return cut
+
+
+def plain_paths(lines, points):
+    ring = 1e-6 * np.exp(2j * np.pi * (np.arange(12) + 0.3) / 12).view(float).reshape(12, 2)
+    nodes = np.vstack([points, (np.vstack(lines)[:, None] + ring).reshape(-1, 2)])
+    links = cdist(nodes, nodes) * ~crosses(lines, nodes, nodes)
+    return shortest_path(links, indices=range(len(points)))[:, : len(points)]
 
 
 def wandering_lines(rng, count, vertices):
@@ -53,11 +62,36 @@ def test_sight_lines_match_testing_every_segment(seed):
 def test_paths_round_tangled_faults_are_the_shortest(seed, radius):
     rng = np.random.default_rng(seed)
     lines, points = wandering_lines(rng, 5, 6), rng.random((50, 2))
-    ring = 1e-6 * np.exp(2j * np.pi * (np.arange(12) + 0.3) / 12).view(float).reshape(12, 2)
-    nodes = np.vstack([points, (np.vstack(lines)[:, None] + ring).reshape(-1, 2)])
-    expected = shortest_path(cdist(nodes, nodes) * ~crosses(lines, nodes, nodes), indices=range(50))
-    expected = np.where(expected[:, :50] < radius, expected[:, :50], np.inf)
+    expected = plain_paths(lines, points)
+    expected[expected >= radius] = np.inf
     np.testing.assert_allclose(distances(lines, points, points, radius), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sight_lines_among_crowded_faults_in_small_batches(seed, monkeypatch):
+    monkeypatch.setattr(visibility, "_PAIRS", 300)
+    rng = np.random.default_rng(seed)
+    lines = [400 * (line - 0.8 * (line - line[0])) for line in wandering_lines(rng, 500, 5)]
+    eyes, ends = rng.uniform(-50, 450, (30, 2)), rng.uniform(-50, 450, (400, 2))
+    start, end = (segments_of(lines) @ (1, 1j)).T
+    expected, tree = crosses(lines, eyes, ends), Barriers(start, end, -999 - 999j, 999 + 999j)
+    assert 0.5 < expected.mean() < 0.99
+    for index in (Walls(lines), tree):
+        found = index.hide(eyes, np.repeat(np.arange(30), 400), np.tile(ends, (30, 1)))
+        np.testing.assert_array_equal(found.reshape(30, 400), expected)
+    found = tree.hides(eyes @ (1, 1j), np.tile(ends @ (1, 1j), (30, 1)).T)
+    np.testing.assert_array_equal(found.T, expected)
+
+
+def test_paths_among_many_closed_blocks_are_the_shortest(monkeypatch):
+    monkeypatch.setattr(arrays, "TABLE_SIZE", 300)
+    rng = np.random.default_rng(0)
+    middles, halves = rng.random((60, 2)), 0.17 * np.exp(2j * np.pi * rng.random((60, 1)))
+    lines = list(np.stack([middles + k * halves.view(float) for k in (-1, 1)], 1))
+    points = rng.random((60, 2))
+    expected = plain_paths(lines, points)
+    assert 0.1 < np.isinf(expected).mean() < 0.9
+    np.testing.assert_allclose(distances(lines, points, points, 9), expected, atol=1e-4)
 
 
 def test_the_path_out_of_the_box_canyon():

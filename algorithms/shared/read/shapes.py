@@ -9,13 +9,14 @@ from qgis.core import QgsCoordinateTransform, QgsCsException
 from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
+from ....faultgrid_plugin.core.faults.limits import check_faults
 from ....faultgrid_plugin.core.geometry.shapes import Outlines, as_areas
 from ....faultgrid_plugin.formats.lines.files import with_known_z
 from ....faultgrid_plugin.formats.tables.table import Tabular
 from ..frame import Frame
 from ..geometry import as_qgis, as_shapely, overlap
 from ..job import Job
-from ..parameters import NULL_VALUE
+from ..parameters import CREASES, FAULTS, NULL_VALUE
 from ..text import tr
 from .layers import LayerTable
 from .sources import open_source
@@ -53,6 +54,8 @@ def read_shapes(job: Job, name: str, frame: Frame) -> ShapeLayer:
                 '{} holds no lines or polygons. If it holds vertices, run "Points to path" first.'
             ).format(name)
         )
+    if name.endswith((FAULTS, CREASES)):  # further layers of faults too
+        check_faults(found.shapes, name)
     if len(found.shapes) < total:
         first = np.setdiff1d(np.arange(total), found.shape_rows)[0]
         job.warn(

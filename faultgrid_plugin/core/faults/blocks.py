@@ -89,22 +89,15 @@ def _blocks(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     return label > 0, block, int(kept.sum())
 
 
-class EmptyBlocks:
-    """The blocks that faults enclose, and the open ground round them, as far as they lack data.
+class ExactBlocks:
+    """The blocks that fault lines enclose, for a method that has no grid.
 
-    These are exact, for a method that has no grid.
+    They are numbered from 1, and the open ground round them is 0.
     """
 
-    def __init__(self, lines: list[np.ndarray], xy: np.ndarray) -> None:
+    def __init__(self, lines: list[np.ndarray]) -> None:
         self._faces = Areas(faces_of(lines))
-        self._has_data = np.bincount(self._block_of(xy), minlength=len(self._faces.shapes) + 1) > 0
 
-    def hold(self, points: np.ndarray) -> np.ndarray:
-        """Say which points lie in a block with no data."""
-        if self._has_data.all():
-            return np.zeros(len(points), bool)
-        return ~self._has_data[self._block_of(points)]
-
-    def _block_of(self, points: np.ndarray) -> np.ndarray:
-        """Number the points by face, from 1; the open ground is 0."""
+    def of(self, points: np.ndarray) -> np.ndarray:
+        """Return the block of each of (n, 2) points."""
         return self._faces.first_holding(points) + 1

@@ -25,6 +25,7 @@ from ..raster import GridSpec
 from ..threads import each
 from .cuts import CLEAR, NUDGE, Cuts, cut_grid, nodes_inside
 from .joins import join_ends
+from .limits import check_faults
 from .polygons import is_wide, polygon_of
 from .visibility import Barriers
 
@@ -91,7 +92,9 @@ class FaultNetwork:
         throws: ArrayLike | None = None,
     ) -> FaultNetwork:
         """Take the shapes that have some length, each once."""
-        faults = as_geometries(faults)
+        faults, creases = as_geometries(faults), as_geometries(creases, "creases")
+        check_faults(faults, "the faults")
+        check_faults(creases, "the creases")
         throws = np.full(len(faults), np.nan) if throws is None else as_numbers(throws, "throws")
         if throws.shape != (len(faults),) or np.isinf(throws).any():
             raise FaultGridError(
@@ -101,7 +104,7 @@ class FaultNetwork:
         shapes: list[tuple[Kind, BaseGeometry | None, float]] = [
             ("fault", *pair) for pair in zip(faults, throws)
         ]
-        shapes += [("crease", shape, np.nan) for shape in as_geometries(creases, "creases")]
+        shapes += [("crease", shape, np.nan) for shape in creases]
         areas = as_areas(boundary, "the boundary")
         shapes += [
             ("blank" if blanks else "boundary", area, np.nan)

@@ -9,11 +9,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import SMALL, TABLE_SIZE, expand, row_runs, rows_of, where
-from ..geometry.polylines import cross, dots, norm, run_of, segments_of
+from ..arrays import ROUNDING, SMALL, TABLE_SIZE, expand, row_runs, rows_of, where
+from ..geometry.polylines import cross, dots, norm, segments_of
+from .batches import weighed_runs
 
 _CHAIN = 12  # segments
 _MARKS = 5000  # points along all the walls, from which distances to them are estimated
+_SIGHT = 2  # of the walls' area over their length: most rays that walls cut are cut this near
+_FURTHER = 3  # each later look goes this many times as far
 _KEY_STEP = 16.0  # keeps apart the angles of different eyes, which stay within 3π
 _ON_SEGMENT = 1.5  # radians: half the angle that a segment fills for an eye all but on it
 _ANGLE_SLACK = 1e-7  # radians; above the rounding in the sweep's keys
@@ -24,12 +27,14 @@ class Walls:
 
     def __init__(self, lines: list[np.ndarray]) -> None:
         self._segments = segments_of(lines)
+        side = np.ptp(self._segments, axis=(0, 1)).max() if lines else np.inf
+        length = float(norm(self._segments[:, 1] - self._segments[:, 0]).sum())
+        self._sight, self._mark_step = _SIGHT * side**2 / (length or 1), length / _MARKS
         place = expand(np.array([len(line) - 1 for line in lines], int))[1]
         self._starts = np.flatnonzero(place % _CHAIN == 0)
         self._counts = np.diff(np.r_[self._starts, len(place)])
         self._low = np.minimum.reduceat(self._segments.min(axis=1), self._starts)
         self._high = np.maximum.reduceat(self._segments.max(axis=1), self._starts)
-        self._mark_step = sum(run_of(line)[-1] for line in lines) / _MARKS
         self._marks = cKDTree(dots(self._segments, self._mark_step)[0])
 
     def clearance(self, points: np.ndarray, limit: float) -> np.ndarray:
@@ -38,15 +43,33 @@ class Walls:
         return self._marks.query(points, distance_upper_bound=bound)[0] - self._mark_step
 
     def hide(self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Say whether each ray from `origins[origin]` to `ends` is cut; `origin` ascends."""
-        result = np.zeros(len(origin), bool)
+        """Say whether each ray from `origins[origin]` to `ends` is cut; `origin` ascends.
+
+        Among many walls the nearest hide most, so only the rays that pass those are followed on.
+        """
         if len(origin) == 0 or len(self._segments) == 0:
-            return result
+            return np.zeros(len(origin), bool)
+        tried, reach = -np.inf, self._sight
+        result = self._hide_between(origins, origin, ends, tried, reach)
+        left = np.flatnonzero(~result)
+        while True:
+            left = left[norm(rows_of(ends, left) - rows_of(origins, origin[left])) > reach]
+            if len(left) == 0:
+                return result
+            tried, reach = reach, _FURTHER * reach
+            cut = self._hide_between(origins, origin[left], rows_of(ends, left), tried, reach)
+            result[left[cut]], left = True, left[~cut]
+
+    def _hide_between(
+        self, origins: np.ndarray, origin: np.ndarray, ends: np.ndarray, tried: float, reach: float
+    ) -> np.ndarray:
+        """Do `hide` with the chains whose boxes are from `tried` to `reach` away, along an axis."""
+        result = np.zeros(len(origin), bool)
         starts = np.flatnonzero(np.diff(origin, prepend=-1))
         counts = np.diff(starts, append=len(origin))
         eyes = origins[origin[starts]]
-        low = np.minimum(np.minimum.reduceat(ends, starts), eyes)
-        high = np.maximum(np.maximum.reduceat(ends, starts), eyes)
+        low = np.minimum.reduceat(ends, starts).clip(eyes - reach, eyes)
+        high = np.maximum.reduceat(ends, starts).clip(eyes, eyes + reach)
         near = (self._low <= high.max(axis=0)) & (self._high >= low.min(axis=0))
         chains = np.flatnonzero(near.all(axis=1))
         least, most = self._low[chains].T.copy(), self._high[chains].T.copy()
@@ -54,12 +77,14 @@ class Walls:
             overlap = (least[0] <= high[run, :1]) & (most[0] >= low[run, :1])
             overlap &= (least[1] <= high[run, 1:]) & (most[1] >= low[run, 1:])
             eye, chain = where(overlap)
+            chain, here = chains[chain], rows_of(eyes[run], eye)
+            gap = np.maximum(rows_of(self._low, chain) - here, here - rows_of(self._high, chain))
+            new = np.maximum(*gap.T) >= (1 - ROUNDING) * tried
+            eye, chain = eye[new], chain[new]
             if len(eye):
-                owner, place = expand(counts[run] * overlap.any(axis=1))
+                owner, place = expand(counts[run] * (np.bincount(eye, minlength=len(overlap)) > 0))
                 rays = starts[run][owner] + place
-                result[rays] = self._sweep(
-                    eyes[run], owner, rows_of(ends, rays), eye, chains[chain]
-                )
+                result[rays] = self._sweep(eyes[run], owner, rows_of(ends, rays), eye, chain)
         return result
 
     def _sweep(
@@ -97,8 +122,7 @@ class Walls:
 
         eye_side = cross(a, along) > 0
         cut = np.zeros(len(rays), bool)
-        batches = np.flatnonzero(np.diff(np.cumsum(counts) // TABLE_SIZE)) + 1
-        for batch in np.split(np.arange(len(fan)), batches):
+        for batch in weighed_runs(counts, TABLE_SIZE):
             member, place = expand(counts[batch])
             ray, wall = order[begin[batch][member] + place], fan[batch][member]
             beyond = (

@@ -65,7 +65,7 @@ class Barriers:
         """
         if not self._lengths or not targets.size:
             return np.zeros(targets.shape, bool)
-        rays = targets - eyes
+        rays = np.subtract(targets, eyes, order="C")
         lengths = np.abs(rays)
         hidden, reach = np.zeros(targets.shape, bool), lengths.max(axis=0)
         self._cross(eyes, rays, lengths, self._chords_near(eyes, reach, len(rays), _CROWD), hidden)

@@ -133,7 +133,8 @@ def lay_zones(
     zone[blocks] = np.arange(len(blocks))
 
     if len(blocks) > len(np.unique(polygon)) and not is_block.all():
-        rims, walls = (_stations(each, spec, faces, zone) for each in (lines, ramps.paths))
+        ground = faces.only(blocks)
+        rims, walls = (_stations(each, spec, ground) for each in (lines, ramps.paths))
         walls = _footwalls(walls, depth, spec)
         if ridges := _ridges(
             walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], spec
@@ -193,12 +194,12 @@ def _pieces(segments: np.ndarray, spec: GridSpec, pixels: float) -> tuple[np.nda
     return subdivide(start, end, low, high, pixels * pixel)
 
 
-def _stations(paths: list[np.ndarray], spec: GridSpec, faces: Areas, zone: np.ndarray) -> _Stations:
-    """Return stations along paths, on each side that is a face with a zone."""
+def _stations(paths: list[np.ndarray], spec: GridSpec, blocks: Areas) -> _Stations:
+    """Return stations along paths, on each side that is one of the blocks, which are in zones' order."""
     pixel, (start, end, _) = min(spec.dx, spec.dy), _pieces(segments_of(paths), spec, _STATION)
     middle, left = np.tile(start + end, 2) / 2, 1j * np.exp(1j * np.angle(end - start))
     way = np.r_[left, -left]
-    found = np.append(zone, -1)[faces.first_holding(as_pairs(middle + _ASIDE * pixel * way))]
+    found = blocks.first_holding(as_pairs(middle + _ASIDE * pixel * way))
     return _Stations(*(each[found >= 0] for each in (as_pairs(middle), way, found)))
 
 

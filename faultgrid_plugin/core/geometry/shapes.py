@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Optional, Union
 
 import numpy as np
@@ -143,7 +144,14 @@ class Areas:
 
     def __init__(self, shapes: Sequence[BaseGeometry]) -> None:
         self.shapes = shapes
-        self._bounds = [shape.bounds for shape in shapes]  # slow to ask for in shapely 1.8
+
+    @cached_property
+    def _bounds(self) -> list[tuple[float, ...]]:
+        return [shape.bounds for shape in self.shapes]  # slow to ask for in shapely 1.8
+
+    def only(self, chosen: np.ndarray) -> Areas:
+        """Return the polygons at some indices."""
+        return Areas([self.shapes[number] for number in chosen.tolist()])
 
     def first_holding(self, xy: np.ndarray) -> np.ndarray:
         """Return the index of the first polygon that holds each of (n, 2) points, or -1."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import as_numbers, as_points
 from ..contours import Contours
-from ..errors import FaultGridError
+from ..errors import FaultGridError, public
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
 from ..geometry.shapes import Shapes, as_geometries, polylines
@@ -36,6 +36,7 @@ class Validation(Residuals):
     (50,)
     """
 
+    @public
     def report(
         self,
         title: str = "Cross-validation",

@@ -15,6 +15,7 @@ from ..geometry.thinning import most_central
 from ..progress import Progress
 from .neighbours import Search, Setting
 from .nodal import NodalFunctions
+from .paths import Places
 
 _BATCH = 20_000  # nodes fitted at once, which bounds memory
 _CELLS_PER_RADIUS = 3  # thinning leaves about 28 points within a coarser layer's radius
@@ -32,30 +33,32 @@ class Layer:
     """Equation 1 of Franke and Nielson (1983), with a radius for each point."""
 
     def __init__(
-        self, xy: np.ndarray, z: np.ndarray, setting: Setting, radii: np.ndarray, coarse: bool
+        self, places: Places, z: np.ndarray, setting: Setting, radii: np.ndarray, coarse: bool
     ) -> None:
-        order = cKDTree(xy, balanced_tree=False).indices  # near in space becomes near in memory
-        self.xy, self.z, self.setting, self._radii = xy[order], z[order], setting, radii[order]
-        self._search = Search(self.xy, setting)
+        order = cKDTree(places.xy, balanced_tree=False).indices  # near in space, so near in memory
+        self._places, self.z, self._radii = places.only(order), z[order], radii[order]
+        self.xy, self.setting = self._places.xy, setting
+        self._search = Search(self._places, setting)
         self._coarse, self._even = coarse, True
         self._nodal = NodalFunctions(self.xy, self.z, setting.terms)
-        self._fitted = np.zeros(len(xy), bool)
+        self._fitted = np.zeros(len(z), bool)
         self._coarser: Layer | None = None
 
     @classmethod
-    def of(cls, xy: np.ndarray, z: np.ndarray, setting: Setting, progress: Progress) -> Layer:
+    def of(cls, z: np.ndarray, setting: Setting, progress: Progress) -> Layer:
         """Return the finest layer, which holds all the points, fitted."""
-        radius = math.sqrt(setting.neighbours / len(xy)) / 2
-        layer = cls(xy, z, setting, np.full(len(xy), radius), coarse=False)
-        layer._fit(np.arange(len(xy)), progress)
+        radius = math.sqrt(setting.neighbours / len(z)) / 2
+        layer = cls(setting.paths.data, z, setting, np.full(len(z), radius), coarse=False)
+        layer._fit(np.arange(len(z)), progress)
         return layer
 
-    def blend(self, points: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+    def blend(self, places: Places, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
         """Return the surface at the points, and which of them any data reach.
 
         Where a layer's weights fade, the next coarser one takes up the rest with a weight that
         starts from zero with zero slope, so the surface stays smooth.
         """
+        points = places.xy
         values, shares = np.zeros((2, len(points)))
         left, owed = np.arange(len(points)), np.ones(len(points))
         layer, stretch = self, progress.part(0, 0.6)
@@ -63,7 +66,7 @@ class Layer:
         radius = float(np.median(self._radii))
         longest = _LONGEST_PATH * (1 + norm(points))
         while True:
-            total, weight = layer._sums(points[left], stretch)
+            total, weight = layer._sums(places.only(left), stretch)
             rest = np.maximum(enough - weight, 0) ** 2 / enough
             owed /= weight + rest
             values[left] += owed * total
@@ -76,15 +79,17 @@ class Layer:
             stretch, radius = progress.part(done, done), 2 * radius
             layer, enough = layer._next(radius), _COARSE_COVER
 
-    def _sums(self, points: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+    def _sums(self, places: Places, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
         """Return ΣWQ and ΣW at the points, with each W in units of its own 1 / R²."""
+        points = places.xy
         if not self._fitted.all():  # coarse layers are fitted only round the holes
+            near = self._places.near(places, self._radii)
             gaps = cKDTree(points, balanced_tree=False, compact_nodes=False).query(
-                self.xy, distance_upper_bound=self._radii.max()
+                self.xy[near], distance_upper_bound=self._radii.max()
             )[0]
-            self._fit(np.flatnonzero(~self._fitted & (gaps < self._radii)), progress)
+            self._fit(near[~self._fitted[near] & (gaps < self._radii[near])], progress)
         total, weight = np.zeros((2, len(points)))
-        for group, pairs in self.setting.paths.within(self.xy, self._radii, points, progress):
+        for group, pairs in self.setting.paths.within(self._places, self._radii, places, progress):
             node, point, distance = pairs
             # The floor makes a data point's own weight swamp the rest, yet stay finite.
             share = np.maximum(distance / self._radii[node], 1e-50)
@@ -99,8 +104,8 @@ class Layer:
         if self._coarser is None:
             cell = min(radius / _CELLS_PER_RADIUS, _LARGEST_CELL)
             kept = most_central(self.xy, cell, self.setting.paths.walls.hide)
-            radii = np.maximum(radius, self._radii[kept])
-            self._coarser = Layer(self.xy[kept], self.z[kept], self.setting, radii, coarse=True)
+            places, radii = self._places.only(kept), np.maximum(radius, self._radii[kept])
+            self._coarser = Layer(places, self.z[kept], self.setting, radii, coarse=True)
         return self._coarser
 
     def _fit(self, nodes: np.ndarray, progress: Progress) -> None:

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import rows_of
-from ..geometry.polylines import gap_to_box
 from ..geometry.thinning import most_central, width_over_length
 from ..progress import Progress
 from .nodal import LOCAL, QUADRATIC, DistanceTerm, Neighbourhoods, Term, near_line
-from .paths import Pairs, ShortestPaths, join
+from .paths import Pairs, Places, ShortestPaths, join
 
 _FIT_OVER_WEIGHT = math.sqrt(2)  # r / R, from Franke and Nielson (1983), section 2
 _ENOUGH = 13  # neighbours that a widened fit looks for: over twice a quadratic's coefficients
@@ -41,9 +40,9 @@ class Setting:
 class Search:
     """Finds neighbours among one layer's points."""
 
-    def __init__(self, xy: np.ndarray, setting: Setting) -> None:
-        self._xy, self._setting = xy, setting
-        self._tree = cKDTree(xy, balanced_tree=False)
+    def __init__(self, places: Places, setting: Setting) -> None:
+        self._places, self._xy, self._setting = places, places.xy, setting
+        self._tree = cKDTree(places.xy, balanced_tree=False)
         self._picked: dict[float, np.ndarray] = {}
 
     def around(
@@ -153,11 +152,11 @@ class Search:
         detours: bool = False,
     ) -> Pairs:
         """Return the other points, of all or `among` some, within reach of `nodes[which]`."""
-        centres, radius = self._xy[nodes[which]], radius[which]
-        points = self._xy if among is None else self._xy[among]
-        close = np.flatnonzero(gap_to_box(points, centres) < radius.max())
+        centres, radius = self._places.only(nodes[which]), radius[which]
+        points = self._places if among is None else self._places.only(among)
+        close = points.near(centres, radius.max())
         numbers = close if among is None else among[close]
-        found = self._setting.paths.within(centres, radius, points[close], progress, detours)
+        found = self._setting.paths.within(centres, radius, points.only(close), progress, detours)
         pairs = join(
             [Pairs(which[p.source], numbers[group[p.target]], p.distance) for group, p in found]
         )

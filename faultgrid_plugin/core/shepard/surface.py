@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import row_runs
 from ..checks import as_amount, as_choice, as_points, as_positions
-from ..errors import FaultGridError
-from ..faults.blocks import EmptyBlocks
+from ..errors import FaultGridError, public
 from ..faults.cuts import TIE
 from ..faults.network import FaultNetwork
 from ..geometry.polylines import norm
@@ -132,29 +131,31 @@ class _Fit:
         else:
             walls, terms = [], [segment_term(line, data.method, crease=False) for line in faults]
             terms += [segment_term(line, data.method, crease=True) for line in creases]
-        self._empty = EmptyBlocks(walls, data.xy)
-        self._setting = Setting(ShortestPaths(walls, self._empty), terms, data.neighbours)
+        self._walls, self._terms = walls, terms
         self._layers: dict[bool, Layer] = {}
 
     def layer(self, progress: Progress, faulted: bool = True) -> Layer:
         """Return the finest layer, with or without the faults, fitting it on first need."""
         if faulted not in self._layers:
-            setting = self._setting if faulted else replace(self._setting, paths=ShortestPaths([]))
-            self._layers[faulted] = Layer.of(self.data.xy, self.data.z, setting, progress)
+            paths = ShortestPaths(self._walls if faulted else [], self.data.xy)
+            setting = Setting(paths, self._terms, self.data.neighbours)
+            self._layers[faulted] = Layer.of(self.data.z, setting, progress)
         return self._layers[faulted]
 
     def __call__(self, xy: np.ndarray, progress: Progress) -> tuple[np.ndarray, int]:
         """Return the values at finite positions, and how many of them no data can reach."""
         points = (xy - self.data.origin) / self.data.unit
         points /= np.maximum(1, np.abs(points).max(axis=1, keepdims=True) / _FARTHEST)
-        values, reached = np.empty(len(points)), ~self._empty.hold(points)
         start = 0 if self._layers else 0.3
         layer = self.layer(progress.part(0, start))
-        values[reached], found = layer.blend(points[reached], progress.part(start, 0.95))
+        places = layer.setting.paths.place(points)
+        values, reached = np.empty(len(points)), layer.setting.paths.has_data(places)
+        values[reached], found = layer.blend(places.only(reached), progress.part(start, 0.95))
         reached[reached] = found
         if not reached.all():
             layer = self.layer(progress.part(0.95, 0.95), faulted=False)
-            values[~reached] = layer.blend(points[~reached], progress.part(0.95, 1))[0]
+            places = layer.setting.paths.place(points[~reached])
+            values[~reached] = layer.blend(places, progress.part(0.95, 1))[0]
         progress(1)
         return values, int((~reached).sum())
 
@@ -177,6 +178,7 @@ class ShepardSurface:
     _network: FaultNetwork = field(repr=False)
     _snap: float | None = field(repr=False)
 
+    @public
     def __call__(self, xy: ArrayLike, *, progress: Callback = None) -> np.ndarray:
         """Return the values at (..., 2) positions; NaN where a position is not finite."""
         xy = as_positions(xy, "xy")
@@ -185,6 +187,7 @@ class ShepardSurface:
         values[finite] = self._fit(xy[finite], Progress(progress))[0]
         return values
 
+    @public
     def grid(self, spec: GridSpec, *, progress: Callback = None) -> Grid:
         """Return the surface at the nodes of a grid."""
         check_size(spec, one_piece_limit())

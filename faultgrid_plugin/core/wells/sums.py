@@ -1,4 +1,4 @@
-"""Fast sums of Σ α ‖y − y_j‖ over the samples of wells, with no matrix over all of them.
+"""Fast sums of Σ α ‖y − y_j‖ over the samples of wells, with no matrix over many of them.
 
 Each well is halved again and again into stretches. From afar, a stretch acts as some twenty of
 its own samples do with altered weights (an interpolative decomposition), to near rounding.
@@ -8,6 +8,7 @@ By symmetry, what distant samples add up to at those stand-ins also gives it alo
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from .logs import Logs
 _LEAF = 100  # samples; shorter stretches would save less than their overhead
 _FAR = 2.5  # radii from a stretch's centre
 _PRECISION = 1e-14  # weights are second differences, so sums cancel by many digits
+TABULATED = 5000  # samples, as in a patch of short logs: all their distances take 200 MB
 _TARGETS_AT_ONCE = 16_384
 _TABLE_SIZE = 50_000  # distances held at once: small enough to stay in cache
 
@@ -69,6 +71,7 @@ class NormSums:
         self._xyz = logs.xyz
         self._stretches: list[_Stretch] = []
         self._roots = []
+        self._table: np.ndarray | None = None
         for well in logs.wells:
             self._roots.append(self._add(well.start, well.stop, progress))
             progress(well.stop / len(logs.xyz))
@@ -105,10 +108,26 @@ class NormSums:
                 progress(start / len(targets))
         return result
 
+    @contextmanager
+    def tabulated(self, progress: Progress) -> Iterator[None]:
+        """Hold the distances between the samples for a while, if they are few, for `at_samples`."""
+        count = len(self._xyz)
+        try:
+            if count <= TABULATED:
+                self._table = np.empty((count, count))
+                for run in chunks(count, _TABLE_SIZE // count):
+                    cdist(self._xyz[run], self._xyz, out=self._table[run])
+                    progress()
+            yield
+        finally:
+            self._table = None
+
     def at_samples(
         self, weights: np.ndarray, progress: Progress, chosen: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
         """Return the same sums at the logs' own samples, or some `chosen` ones, far sooner."""
+        if self._table is not None:
+            return (self._table @ weights)[chosen]
         weights = np.concatenate([*self._lumped(weights), weights])
 
         def sources(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

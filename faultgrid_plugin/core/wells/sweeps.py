@@ -13,12 +13,13 @@ from scipy.spatial.distance import cdist
 
 from ..progress import Progress
 from .logs import Logs
-from .sums import NormSums, norm_sum, norm_system
+from .sums import TABULATED, NormSums, norm_sum, norm_system
 
 MAX_WELLS = 3000  # each puts at least its two ends in the coarse system: 290 MB at this limit
 _COARSE_STEP = 0.25  # of the distance to the next well; gains nearly two digits an iteration
 _COARSE_LIMITS = (2500, 6000)  # samples: 50 MB for small jobs, and 290 MB for the largest
 _COARSE_PER_WELL = 40  # between those limits
+_IF_TABULATED = 2 / 3  # of that: iterations are then cheap, and this factorises in a third the time
 _SEARCHED = 200  # samples a well that stand for it when others look for their nearest well
 Sweep = Callable[[np.ndarray], "Interpolant"]
 MAX_ITERATIONS = 400
@@ -129,7 +130,7 @@ def _coarse_samples(logs: Logs, progress: Progress) -> np.ndarray:
         progress()
     wanted = np.diff(along, prepend=0) * density
     wanted[logs.bounds[:-1]] = 0
-    budget = _budget(logs) - len(ends)
+    budget = _budget(logs) * (_IF_TABULATED if len(along) <= TABULATED else 1) - len(ends)
     while np.minimum(wanted, 1).sum() > max(budget, 1):
         wanted *= 0.9
     marks = np.floor(np.cumsum(np.minimum(wanted, 1)))

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from ..arrays import SMALL
 from ..checks import as_amount, as_choice, as_positions
-from ..errors import FaultGridError
+from ..errors import FaultGridError, public
 from ..faults.reader import Field
 from ..geometry.shapes import Shapes
 from ..progress import Callback, Progress
@@ -72,6 +72,7 @@ class WellVolume:
     _layers: Layers = field(repr=False)
     _origin: np.ndarray = field(repr=False)
 
+    @public
     def __call__(self, xyz: ArrayLike, *, progress: Callback = None) -> np.ndarray:
         """Return the values at (..., 3) positions; NaN off the layers, or if not finite."""
         xyz = as_positions(xyz, "xyz")
@@ -237,7 +238,9 @@ def _solve(logs: Logs, method: str, goal: float, progress: Progress) -> tuple[st
         solution = repeat(FarFieldSweep(logs, sums), logs, goal, limit, progress)
         if method == "levesley" or solution.residual <= goal:
             return "levesley", solution
-    return "gmres", gmres(TwoLevelSweep(logs, sums, progress.part(0, 0)), logs, goal, progress)
+    sweep = TwoLevelSweep(logs, sums, progress.part(0, 0))
+    with sums.tabulated(progress.part(0, 0)):
+        return "gmres", gmres(sweep, logs, goal, progress)
 
 
 def _separation(logs: Logs) -> float:
