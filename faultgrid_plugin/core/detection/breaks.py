@@ -21,6 +21,7 @@ from .result import Drawn, Fault
 # A cliff's line leaves under this share of the misses; among ramps, it must leave under the second.
 _CLEAN = 0.5, 0.3
 _HELPS = 1.0  # standard errors of gain: with less, a polygon harms the map as often as not
+_MOST = 40_000  # points: closer ones than these leave a fault little to add
 _SLOPES, _AROUND, _STEEP = 3000, 8, 0.9  # planes, their points, and the quantile that is steep
 _RISE = 4  # the power of its steepness at which a ramp earns confidence
 _GENTLE = 0.8  # of steep ground's slope: beside far steeper faults, such a ramp is only a slope
@@ -32,7 +33,7 @@ def assess(
     """Give each fault its heave, its polygon and its use, and doubt those that are gentle."""
     if not lines:
         return []
-    cloud = spread_out(Cloud.of(xy, z, known))
+    cloud = spread_out(Cloud.of(xy, z, known), _MOST)
     ramps = fit_ramps(cloud, lines, known, progress.part(0, 0.8))
     held = np.concatenate([ramp.rows for ramp in ramps])
     cuts = np.cumsum([len(ramp.rows) for ramp in ramps])[:-1]

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..checks import check_magnitude
 from ..errors import place_text
+from ..faults.network import FaultNetwork
 from ..model.blunders import find_blunders
 from ..model.cloud import Cloud
 from ..model.fit import FEWEST, Known, fit_model
 from ..progress import Progress
+from ..threads import start
 from .holdout import harmful_faults
 from .survey import Settings, Survey
 
@@ -24,6 +26,8 @@ def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress
     if settings.tension is not None and survey.rows is None:  # a raster, with nothing to fit
         return survey
     cloud, suspect = Cloud.of(survey.xy, survey.z, survey.network), np.zeros(len(survey.z), bool)
+    given = FaultNetwork() if survey.rows is None else survey.network
+    harm = start(harmful_faults, cloud, given)
     if survey.rows is not None:
         suspect[find_blunders(cloud, progress)] = True
         suspect &= survey.rows >= 0
@@ -36,9 +40,7 @@ def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress
         unfitted &= (np.abs(survey.z - middle) > _ABSURD * (high - low)) | settings.drop_blunders
         cloud = cloud.only(~unfitted[cloud.rows])
     fit = fit_model(cloud, known, progress)
-    survey = replace(survey, fit=fit)
-    if survey.rows is not None:
-        survey = survey.warned(*harmful_faults(cloud, survey.network))
+    survey = replace(survey, fit=fit).warned(*harm())
     if survey.errors is not None:
         survey = replace(survey, errors=np.nan_to_num(survey.errors, nan=fit.unstated))
     elif fit.is_noisy and honoured:

@@ -24,10 +24,11 @@ from .local import local_values
 _NEIGHBOURS = 12
 _CELLS = 8  # pixels to a neighbour's usual distance: closer points than about one are twins
 _GAIN = 10  # on the errors of neighbours that lie in a row, as they do along a fault
-_MOST = 40_000  # points: closer ones than these leave a fault little to add
+_MOST = 15_000  # points that judge the given faults, so that every run can afford to
 _TWINS = 0.1  # of the spacing of even points
 _BESIDE = 1.0  # spacings: a fault hides few of a further point's nearest neighbours
-_HELD, _FEWEST = 2000, 12  # points held out in all, and the fewest that can judge a fault
+_HELD, _FEWEST = 1500, 12  # points held out in all, and the fewest that can judge a fault
+_PROBES = 200  # points that give the usual spacing
 _WORSE, _CLEAR = 1.3, 2.5  # a harmful fault's least ratio, and its loss in standard errors
 
 
@@ -61,9 +62,9 @@ def among(cloud: Cloud, network: FaultNetwork) -> Cloud:
     return replace(cloud, barriers=network.inland.barriers(cloud.frame))
 
 
-def spread_out(cloud: Cloud) -> Cloud:
+def spread_out(cloud: Cloud, most: int) -> Cloud:
     """Return a sample in which no point has a twin, or a line of its own, to give it away."""
-    cloud = cloud.shuffled(_MOST).evened()
+    cloud = cloud.shuffled(most).evened()
     side = _TWINS * math.sqrt(cloud.frame.spec.size / len(cloud.z))
     return cloud.only(np.sort(thin_places(cloud.places, side)))
 
@@ -107,9 +108,9 @@ def harmful_faults(cloud: Cloud, network: FaultNetwork) -> list[str]:
     tried = network.untied
     if not tried.breaks or len(cloud.z) < _FEWEST:
         return []
-    cloud = spread_out(cloud)
+    cloud = spread_out(cloud, _MOST)
     barriers = tried.barriers(cloud.frame)
-    reach = _BESIDE * spacing_at(cloud, cloud.places[:_HELD])
+    reach = _BESIDE * spacing_at(cloud, cloud.places[:_PROBES])
     point, leaf = barriers.leaves_near(cloud.places, reach)
     owners = expand(np.array([sum(len(path) - 1 for path in b.paths) for b in tried.breaks]))[0]
     point, fault = np.divmod(

@@ -6,13 +6,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..progress import Progress
 from ..threads import each
+from .heap import release_heap
 from .multigrid import Multigrid
-from .operator import Product, diagonal
-from .plate import Plate, plate_bending, plate_mesh
+from .plate import Plate
 
 MAX_ITERATIONS = 200  # ten times what a hard case takes
 _FIRM = 100  # a spring far stiffer than the plate, whose diagonal is about 20
@@ -30,16 +29,8 @@ class PlateSolver:
     """A plate's operator and preconditioner, which serve for any number of loads."""
 
     def __init__(self, plate: Plate, progress: Progress) -> None:
-        self._plate, mesh = plate, plate_mesh(plate.cells)
-        self._shape, size = mesh.live.shape, mesh.size
-        bending = plate_bending(plate.cells, mesh, plate.energy)
-        soft, ties = np.isfinite(plate.stiffness), sparse.csr_matrix((size, size))
-        if plate.ties is not None:
-            ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
-        explicit = bending.explicit(diagonal(plate.held[soft], plate.stiffness[soft], size), ties)
-        self._product = Product(mesh, bending, explicit, np.float64)
-        progress(0.07)
-        self._precondition = Multigrid(plate, mesh, bending, explicit, ties, progress.part(0.07, 1))
+        self._plate, self._shape = plate, tuple(side + 1 for side in plate.cells.shape)
+        self._precondition = Multigrid(plate, progress)
 
     def solve(self, tolerance: float, progress: Progress) -> Solution:
         """Return the plate's own surface. Call this once at the most."""
@@ -47,67 +38,63 @@ class PlateSolver:
         x[:] = self._precondition.guess()
         firm, soft = plate.stiffness > _FIRM, np.isfinite(plate.stiffness)
         x[plate.held[firm]] = plate.values[firm]
-        r = np.zeros(len(x)) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
+        load = np.zeros(len(x)) if plate.ties is None else plate.ties.rows.T @ plate.ties.targets
         if plate.load is not None:
-            r += plate.load.toarray().ravel()
-        r[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
-        self._product.sweep(x, lambda block, ax: np.subtract(r[block], ax, out=r[block]))
-        report = _iterate(self._product, self._precondition, x, r, tolerance, progress)
+            load += plate.load.toarray().ravel()
+        load[plate.held[soft]] += plate.stiffness[soft] * plate.values[soft]
+        report = _iterate(self._precondition, x, load, tolerance, progress)
         return Solution(x.reshape(self._shape), *report)
 
     def respond(self, load: np.ndarray, tolerance: float, progress: Progress) -> Solution:
-        """Return how far further forces move the nodes. This uses up the `load`."""
+        """Return how far further forces move the nodes."""
         x = np.zeros(load.size)
-        report = _iterate(self._product, self._precondition, x, load.ravel(), tolerance, progress)
+        report = _iterate(self._precondition, x, load.ravel(), tolerance, progress)
         return Solution(x.reshape(self._shape), *report)
 
 
 def solve_plate(plate: Plate, tolerance: float, progress: Progress) -> Solution:
     """Iterate until no node's estimated error exceeds `tolerance`."""
-    return PlateSolver(plate, progress.part(0, 0.45)).solve(tolerance, progress.part(0.5, 1))
+    solver = PlateSolver(plate, progress.part(0, 0.45))
+    release_heap(plate.cells.size)
+    solution = solver.solve(tolerance, progress.part(0.5, 1))
+    del solver
+    release_heap(plate.cells.size)
+    return solution
 
 
 def _iterate(
-    product: Product,
     precondition: Multigrid,
     x: np.ndarray,
-    r: np.ndarray,
+    load: np.ndarray,
     tolerance: float,
     progress: Progress,
 ) -> tuple[int, bool]:
-    """Improve `x`, whose residual is `r`, in place.
+    """Improve `x` under a `load`, in place.
 
-    This is flexible CG (Notay 2000), as rounding makes the preconditioner vary. The preconditioned
+    This is flexible CG (Notay 2000), as rounding makes the preconditioner vary. The residual is
+    found afresh each time, so it and the direction need only single precision. The preconditioned
     residual estimates the error; it is zero at fixed nodes, so their rows of `r` never count.
     """
-    p, q = np.zeros(len(x)), np.zeros(len(x))
-    single = r.astype(np.float32)
-    energy, first, before = 1.0, 0.0, math.inf
+    product = precondition.product
+    r, p = np.zeros((2, len(x)), np.float32)
+    energy, first, before = math.inf, 0.0, math.inf
 
-    def measure(block: slice) -> tuple[float, float]:
-        return max(z[block].max(), -z[block].min()), _dot(z[block], q[block])
-
-    def turn(block: slice) -> float:
-        p[block] *= beta
-        p[block] += z[block]
-        return _dot(p[block], r[block])
-
-    def keep(block: slice, ap: np.ndarray) -> float:
-        q[block] = ap
-        return _dot(p[block], ap)
+    def measure(block: slice, az: np.ndarray) -> tuple[float, ...]:
+        own = z[block]
+        return max(own.max(), -own.min()), _dot(own, r[block]), _dot(own, az), _dot(p[block], az)
 
     def advance(block: slice) -> None:
-        step = p[block] * alpha
-        x[block] += step
-        r[block] -= np.multiply(q[block], alpha, out=step)
-        single[block] = r[block]
+        p[block] *= beta
+        p[block] += z[block]
+        x[block] += p[block] * alpha
 
     for iteration in range(1, MAX_ITERATIONS + 1):
-        z = precondition(single, progress)
-        sizes, overlaps = zip(*each(measure, product.blocks))
-        error, beta = float(max(sizes)), -sum(overlaps) / energy
-        descent = sum(each(turn, product.blocks))
-        energy = sum(product.sweep(p, keep))
+        product.sweep(x, lambda block, ax: np.subtract(load[block], ax, out=r[block]))
+        z = precondition(r, progress)
+        sizes, *sums = zip(*product.sweep(z, measure))
+        error, (descent, own_energy, overlap) = float(max(sizes)), map(sum, sums)
+        beta = -overlap / energy
+        energy = own_energy + beta * overlap
         if not energy > 0:
             return iteration - 1, error <= tolerance
         alpha = descent / energy
@@ -126,4 +113,4 @@ def _iterate(
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     """Return a dot product without BLAS, whose own threads would fight ours."""
-    return float(np.einsum("i,i", a, b))
+    return float(np.einsum("i,i", a, b, dtype=float))

@@ -26,6 +26,7 @@ from .operator import Bending, spread
 
 _WORTH_A_THREAD = 3000  # unknowns
 _LARGEST_PART = 100_000  # unknowns; a cancel waits for one part to be factorised
+_SHIFTS = {np.float32: 1e-5, np.float64: 1e-11}  # of the diagonal: well above rounding
 _Jobs = SimpleQueue[Optional[Callable[[], object]]]
 
 
@@ -108,9 +109,9 @@ class Band:
 
     @classmethod
     def of(
-        cls, unknowns: np.ndarray, bending: Bending, explicit: sparse.csr_matrix, shift: float
+        cls, unknowns: np.ndarray, bending: Bending, explicit: sparse.csr_matrix, dtype: type
     ) -> Band:
-        """Factorise the operator on some unknowns, its diagonal raised by the share `shift`."""
+        """Factorise the operator on some unknowns, in single or double precision."""
         if not len(unknowns):
             return cls([])
         rows = explicit[unknowns]
@@ -118,6 +119,7 @@ class Band:
         if len(regular):
             stencil = bending.stencil.rows(unknowns[regular], explicit.shape[1])
             rows = rows + spread(stencil, regular, len(unknowns))
+        rows, shift = rows.astype(dtype, copy=False), _SHIFTS[dtype]
         square = rows[:, unknowns]
         count = max(min(len(unknowns) // _WORTH_A_THREAD, THREADS), len(unknowns) // _LARGEST_PART)
         if count < 2:

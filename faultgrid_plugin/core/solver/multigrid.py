@@ -13,11 +13,12 @@ from ..progress import Progress
 from ..threads import each, start
 from .bsplines import Basis
 from .direct import Band
-from .operator import Bending, Mesh, Product, diagonal, squeeze
-from .plate import Plate
+from .heap import release_heap
+from .operator import Bending, Product, Stencil, diagonal, squeeze
+from .plate import Plate, plate_bending, plate_mesh
 from .transfer import Transfer, coarsen_bending, coarsen_matrix
 
-_COARSEST = 1500  # unknowns; here a direct solve costs less than another level
+_COARSEST = 6000  # unknowns; here a direct solve costs less than another level
 # The smoothers' degrees and ranges of eigenvalues, from trials on faulted horizons.
 _FINE, _COARSE = (2, 12), (2, 6)
 _SOFTENING = 0.6  # from the same trials: springs that are too soft cost more than stiff ones
@@ -99,61 +100,50 @@ class Level:
 
 
 class Multigrid:
-    """An approximate inverse of a plate's operator, on the nodes that are not fixed.
+    """A plate's `product`, and an approximate inverse of it on the nodes that are not fixed."""
 
-    `explicit` is the operator less its stencil, and `ties` the part of it that the ties make.
-    """
-
-    def __init__(
-        self,
-        plate: Plate,
-        mesh: Mesh,
-        bending: Bending,
-        explicit: sparse.csr_matrix,
-        ties: sparse.csr_matrix,
-        progress: Progress,
-    ) -> None:
+    def __init__(self, plate: Plate, progress: Progress) -> None:
+        mesh = plate_mesh(plate.cells)
+        aspect, steps = _coarsened(plate.energy.aspect)
+        next_basis = start(Basis, mesh, steps)
+        bending = plate_bending(plate.cells, mesh, plate.energy)
+        soft, ties = np.isfinite(plate.stiffness), sparse.csr_matrix((mesh.size, mesh.size))
+        if plate.ties is not None:
+            ties = plate.ties.rows.T.tocsr() @ plate.ties.rows
+        explicit = bending.explicit(
+            diagonal(plate.held[soft], plate.stiffness[soft], mesh.size), ties
+        )
+        self.product = Product(mesh, bending, explicit, np.float64)
         self._levels: list[Level] = []
         self._loads: list[np.ndarray] = []
         usable = mesh.live.ravel().copy()
-        usable[plate.held[np.isinf(plate.stiffness)]] = False
-        band, factorising = np.unique(ties.indices), []
-        aspect, power = plate.energy.aspect, _softening(plate.held, mesh.live.shape[1])
+        usable[plate.held[~soft]] = False
+        band, factorising, springs = np.unique(ties.indices), [], _Springs(plate)
         # Once nearly everything lies beside a fault, the band is the whole level.
         while len(band) < 0.8 * np.count_nonzero(usable) > _COARSEST:
-            factorising.append(start(Band.of, band[usable[band]], bending, explicit, 1e-6))
-            # Long cells are coarsened along their short side alone until they are nearly square.
-            steps = (1, 2) if aspect < 0.7 else (2, 1) if aspect > 1.42 else (2, 2)
-            aspect *= steps[1] / steps[0]
-            basis = Basis(mesh, steps)
+            basis = next_basis()
             progress()
+            # Only the bending is on the way to the next level; other threads do the rest.
             weights = chebyshev(*(_COARSE if self._levels else _FINE))
-            level = Level(basis, bending, explicit, usable, weights)
-            compliance = _SOFTENING * bending.stencil.compliance(steps)
-            if not self._levels:
-                stiffness = 1 / (1 / plate.stiffness + compliance)
-                springs = diagonal(plate.held, stiffness, mesh.size)
-                load, typical = level.x, stiffness.sum() / max(len(stiffness), 1)
-                load[:] = 0
-                load[plate.held] = stiffness * plate.values
-                del stiffness
-            else:
-                softer = float((1 + typical * compliance) ** -power)
-                springs, load = springs * softer, self._loads[-1] * softer
-                typical /= 1 + typical * compliance
-            self._levels.append(level)
-            self._loads.append(level.transfer.restrict(load))
-            progress()
-            coarse_springs = start(coarsen_matrix, basis, springs)
+            level = start(Level, basis, bending, explicit, usable, weights)
+            softened = start(springs.coarsen, basis, bending.stencil)
+            aspect, steps = _coarsened(aspect)
+            next_basis = start(Basis, basis.coarse, steps)
+            factorising.append(start(Band.of, band[usable[band]], bending, explicit, np.float32))
+            del explicit
             mesh, bending = basis.coarse, coarsen_bending(basis, bending)
-            springs, ties = coarse_springs(), coarsen_matrix(basis, ties)
-            explicit = bending.explicit(springs, ties)
+            progress()
+            self._levels.append(level())
+            self._loads.append(self._levels[-1].transfer.restrict(softened()))
+            springs.load, ties = self._loads[-1], coarsen_matrix(basis, ties)
+            explicit = bending.explicit(springs.matrix, ties)
             usable = np.concatenate([mesh.live.ravel(), np.ones(len(mesh.places), bool)])
             band = bending.odd
+            release_heap(plate.cells.size)
             progress(1 - 0.55 ** len(self._levels))
-        self._coarsest = Band.of(np.flatnonzero(usable), bending, explicit, 1e-11)
-        for level, result in zip(self._levels[::-1], factorising[::-1]):
-            level.band = result()
+        self._coarsest = Band.of(np.flatnonzero(usable), bending, explicit, np.float64)
+        for done, result in zip(self._levels[::-1], factorising[::-1]):
+            done.band = result()
             progress()
 
     def guess(self) -> np.ndarray | float:
@@ -187,6 +177,37 @@ class Multigrid:
         x = np.zeros_like(b)
         self._coarsest.relax(x, b)
         return x
+
+
+def _coarsened(aspect: float) -> tuple[float, tuple[int, int]]:
+    """Return the next level's aspect and steps: long cells first coarsen along their short side."""
+    steps = (1, 2) if aspect < 0.7 else (2, 1) if aspect > 1.42 else (2, 2)
+    return aspect * steps[1] / steps[0], steps
+
+
+class _Springs:
+    """The held nodes on a coarse level: the `matrix` of their springs, and the `load` on them."""
+
+    def __init__(self, plate: Plate) -> None:
+        self._plate, self._typical = plate, 0.0
+        self._power = _softening(plate.held, plate.cells.shape[1] + 1)
+        self.matrix: sparse.csr_matrix | None = None
+        self.load = np.empty(0)
+
+    def coarsen(self, basis: Basis, stencil: Stencil) -> np.ndarray:
+        """Take the matrix to the next level, and return the softened load to restrict to it."""
+        plate, compliance = self._plate, _SOFTENING * stencil.compliance(basis.steps)
+        if self.matrix is None:
+            stiffness = 1 / (1 / plate.stiffness + compliance)
+            self._typical = stiffness.sum() / max(len(stiffness), 1)
+            self.matrix = coarsen_matrix(basis, diagonal(plate.held, stiffness, basis.fine.size))
+            load = np.zeros(basis.fine.size, np.float32)
+            load[plate.held] = stiffness * plate.values
+            return load
+        softer = float((1 + self._typical * compliance) ** -self._power)
+        self._typical /= 1 + self._typical * compliance
+        self.matrix = coarsen_matrix(basis, self.matrix) * softer
+        return self.load * softer
 
 
 def _softening(held: np.ndarray, columns: int) -> float:

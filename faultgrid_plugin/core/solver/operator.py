@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy import sparse
 from ..arrays import ROUNDING, chunks
 from ..threads import each
 
-BLOCK = 280_000  # nodes at a time: long enough to hide Python's cost, short enough for the cache
+BLOCK = 280_000  # nodes at a time, in single precision: enough to hide Python's cost
 _local = threading.local()
 
 
@@ -118,6 +118,16 @@ class Bending:
         return total
 
 
+class _Part(NamedTuple):
+    """A `block` of rows, the unknowns that they reach, and its odd and its explicit `rows`."""
+
+    block: slice
+    reached: slice
+    odd: np.ndarray
+    rows: np.ndarray
+    matrix: sparse.csr_matrix
+
+
 class Product:
     """Multiplies by `bending` plus a sparse matrix, block by block on threads."""
 
@@ -129,32 +139,39 @@ class Product:
         self._inner = bending.stencil.reach, mesh.live.size - bending.stencil.reach
         self._dtype = np.dtype(dtype)
         rows, matrix = squeeze(explicit)
-        weights = matrix.data.astype(dtype, copy=False)
         # A small level is halved, for two threads, only if its sparse part is worth it.
         most = -(-mesh.size // 2) if matrix.nnz > BLOCK else mesh.size
-        self.blocks = chunks(mesh.size, min(most, BLOCK))
+        self.blocks = chunks(mesh.size, min(most, BLOCK * 4 // self._dtype.itemsize))
         self._parts = []
         for block in self.blocks:
             first, last = np.searchsorted(rows, (block.start, block.stop))
             starts = matrix.indptr[first : last + 1]
             held = slice(starts[0], starts[-1])
+            columns, reach = matrix.indices[held], self._stencil.reach
+            low = int(columns.min(initial=max(block.start - reach, 0)))
+            high = int(columns.max(initial=min(block.stop + reach, mesh.size) - 1)) + 1
             part = sparse.csr_matrix(
-                (weights[held], matrix.indices[held], starts - starts[0]),
-                shape=(last - first, mesh.size),
+                (matrix.data[held].astype(dtype), columns - low, starts - starts[0]),
+                shape=(last - first, high - low),
             )
             odd = bending.odd[slice(*np.searchsorted(bending.odd, (block.start, block.stop)))]
-            self._parts.append((block, odd - block.start, rows[first:last] - block.start, part))
+            self._parts.append(
+                _Part(
+                    block, slice(low, high), odd - block.start, rows[first:last] - block.start, part
+                )
+            )
 
     def sweep(self, x: np.ndarray, use: Callable[[slice, np.ndarray], Any]) -> list[Any]:
         """Call `use` with each block and its part of the product, which it may overwrite.
 
-        Rows that are not live hold rubbish.
+        Rows that are not live hold rubbish. `x` may have less precision than the product.
         """
 
-        def work(part: tuple[slice, np.ndarray, np.ndarray, sparse.csr_matrix]) -> Any:
-            block, odd, rows, matrix = part
+        def work(part: _Part) -> Any:
+            block, reached, odd, rows, matrix = part
+            near = x[reached].astype(self._dtype, copy=False)
             if not hasattr(_local, "room"):
-                _local.room = np.empty((5, BLOCK + 16))
+                _local.room = np.empty((5, BLOCK // 2 + 16))
             scratch = _local.room.view(self._dtype)
             out = scratch[4, : block.stop - block.start]
             start = min(max(block.start, self._inner[0]), block.stop)
@@ -162,9 +179,9 @@ class Product:
             out[: start - block.start] = out[stop - block.start :] = 0
             if stop > start:
                 inner = out[start - block.start : stop - block.start]
-                self._stencil.apply(x, start, inner, scratch)
+                self._stencil.apply(near, start - reached.start, inner, scratch)
             out[odd] = 0
-            out[rows] += matrix @ x
+            out[rows] += matrix @ near
             return use(block, out)
 
         return each(work, self._parts)

@@ -117,6 +117,7 @@ def coarsen_bending(basis: Basis, bending: Bending) -> Bending:
     rows = sparse.vstack([bending.matrix, bending.stencil.rows(regular, fine.size)], "csr")
     reached = used_columns(rows)
     product = rows @ spread(basis.prolongation(reached), reached, fine.size)
+    del rows
     prolong = sparse.vstack([basis.prolongation(bending.odd), basis.prolongation(regular)], "csr")
     odd, restrict = squeeze(prolong.T.tocsr())
 
@@ -134,7 +135,8 @@ def coarsen_bending(basis: Basis, bending: Bending) -> Bending:
     rest = fixed_width(np.clip(columns, 0, basis.coarse.size - 1), weights, basis.coarse.size)
     rest.eliminate_zeros()
     rest.resize(len(odd), basis.coarse.size)
-    return Bending(stencil, odd, restrict @ product + rest)
+    product = restrict @ product
+    return Bending(stencil, odd, product + rest)
 
 
 def _table(basis: Basis, stencil: Stencil) -> np.ndarray:
