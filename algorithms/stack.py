@@ -13,10 +13,10 @@ from qgis.core import (
 )
 
 from ..faultgrid_plugin.core import sizing
+from ..faultgrid_plugin.core.arrays import rms
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.faults.reader import Field
 from ..faultgrid_plugin.core.field.stack import Stack, grid_stack
-from ..faultgrid_plugin.core.field.tie import rms
 from ..faultgrid_plugin.formats.tables.columns import listed
 from ..faultgrid_plugin.formats.tables.tops import find_horizon, split_names
 from .shared import parameters as declare
@@ -51,10 +51,9 @@ OUT_OF_ORDER = "OUT_OF_ORDER"
 
 
 class StackAlgorithm(Algorithm):
-    # A thickness takes the ramp that starts at white, so that a zone fades out where it is absent.
     STYLES: ClassVar[dict[str, str]] = {
         OUTPUT: "surface",
-        THICKNESS: "uncertainty",
+        THICKNESS: "thickness",
         BLUNDERS: "blunders",
     }
     REPLACES: ClassVar[Replaces] = Replaces(bands=True)

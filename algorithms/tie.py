@@ -12,7 +12,8 @@ from qgis.core import (
     QgsProcessingParameterField,
 )
 
-from ..faultgrid_plugin.core.field.tie import MOST_FOLDS, TiedGrid, rms, tie_grid
+from ..faultgrid_plugin.core.arrays import rms
+from ..faultgrid_plugin.core.field.tie import MOST_FOLDS, TiedGrid, tie_grid
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
@@ -43,7 +44,7 @@ RMSE_WITHOUT_GRID = "RMSE_WITHOUT_GRID"
 
 
 class TieAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", MISTIES: "residuals"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", MISTIES: "misties"}
 
     def displayName(self) -> str:
         return tr("Tie grid to wells")

@@ -56,6 +56,7 @@ _RAMP = [
 ]
 _COLOURS = {"surface": _RAMP, "depths": _RAMP[::-1]}
 _COLOURS["uncertainty"] = ["#ffffff", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000"]
+_COLOURS["thickness"] = ["#ffffff", "#d9f0a3", "#78c679", "#238443", "#004529"]  # white is absent
 _VEIL = (0.6, 0), (1.1, 200)  # shares of the limit of support, and the veil's alpha there
 _SAMPLED_PIXELS = 4_000_000  # for the colour range; more would stall the window
 _TICK = 1.8  # mm
@@ -231,16 +232,14 @@ def _label(layer: Any, expression: str) -> None:
     layer.setLabelsEnabled(True)
 
 
-def _dash_if_inferred(layer: Any, symbol: Any) -> None:
-    if layer.fields().lookupField("inferred") >= 0:
-        dashed = "if(\"inferred\", 'dash', 'solid')"
-        _define(symbol.symbolLayer(0), "PropertyStrokeStyle", dashed)
+def _dash_if(condition: str, symbol: Any) -> None:
+    _define(symbol.symbolLayer(0), "PropertyStrokeStyle", f"if({condition}, 'dash', 'solid')")
 
 
 def _contours(layer: Any) -> None:
     heavy, light = _line("20,20,20,220", 0.32), _line("20,20,20,190", 0.16)
-    for symbol in (heavy, light):
-        _dash_if_inferred(layer, symbol)
+    for symbol in (heavy, light) if layer.fields().lookupField("inferred") >= 0 else ():
+        _dash_if('"inferred"', symbol)
     _by_rules(
         layer, (tr("Index contour"), '"is_index"', heavy), (tr("Contour"), 'NOT "is_index"', light)
     )
@@ -255,13 +254,23 @@ def _contours(layer: Any) -> None:
 
 
 def _faults(layer: Any, in_pieces: bool = False) -> None:
-    """Black lines, with ticks on the lower side if the layer gives it; or shaded polygons."""
+    """Black lines, with ticks on the lower side if the layer gives it; or shaded polygons.
+
+    A detected fault that the map does without is dashed, and not shaded.
+    """
+    unused = "\"used_as\" = 'none'" if layer.fields().lookupField("used_as") >= 0 else None
     if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         look = {"color": "0,0,0,110", "outline_color": "black", "outline_width": "0.3"}
-        layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(look)))
+        symbol = QgsFillSymbol.createSimple(look)
+        if unused:
+            _define(symbol.symbolLayer(0), "PropertyFillStyle", f"if({unused}, 'no', 'solid')")
+            _dash_if(unused, symbol)
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
     if layer.geometryType() != QgsWkbTypes.GeometryType.LineGeometry:
         return
     symbol = _line("black", 0.6)
+    if unused:
+        _dash_if(unused, symbol)
     if layer.fields().lookupField("lower_side") >= 0:
         ticked = "TRUE"
         if in_pieces:
@@ -321,6 +330,11 @@ def _residuals(layer: Any) -> None:
         (tr("Not checked"), '"residual" IS NULL', _dot("gray", 1)),
         (tr("Suspect"), '"suspect"', ring),
     )
+
+
+def _misties(layer: Any) -> None:
+    _residuals(layer)
+    _label(layer, """concat("name", ': ', format_number("residual", 1))""")
 
 
 def _fill(colour: str, outline: str = "solid") -> Any:
@@ -423,6 +437,7 @@ STYLES: dict[str, Callable[[Any], None]] = {
     "sigma": _sigma,
     "ranked": _ranked,
     "residuals": _residuals,
+    "misties": _misties,
     "outline": _outline,
     "blocks": _blocks,
     "closures": _closures,

@@ -16,7 +16,6 @@ from ...faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from . import parameters as declare
 from .frame import Lattice
 from .job import Job
-from .read.bands import unit_of
 from .read.rasters import Raster
 from .text import tr
 
@@ -104,7 +103,7 @@ class Units:
 
 def read_units(job: Job, raster: Raster) -> Units:
     """Settle the units of a raster. What is only assumed is a warning, unless all is in metres."""
-    lattice, stored = raster.lattice, unit_of(raster)
+    lattice, stored = raster.lattice, raster.unit
     crs = lattice.frame.crs
     side = None
     if crs.isValid() and not crs.isGeographic():

@@ -60,6 +60,12 @@ def relief(values: np.ndarray) -> tuple[float, float]:
     return (low, high) if high - low > rounding_of(values) else (0.0, 0.0)
 
 
+def rms(values: np.ndarray) -> float:
+    """Return the root mean square of the finite values, or NaN if there are none."""
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+
+
 def stacked(tables: Iterable[Iterable[np.ndarray]]) -> list[np.ndarray]:
     """Return the columns of several tables, end to end."""
     return [np.concatenate(column) for column in zip(*tables)]

@@ -53,7 +53,7 @@ def test_every_style_that_an_algorithm_names_exists():
     assert {"surface", "contours", "faults"} <= named <= set(styling.STYLES)
 
 
-@pytest.mark.parametrize("style", ["points", "sigma", "ranked", "residuals"])
+@pytest.mark.parametrize("style", ["points", "sigma", "ranked", "residuals", "misties"])
 def test_point_styles_draw_their_points(style):
     layer = point_layer([(100, 100)], flagged=[1], rank=[1], residual=[-2.0], suspect=[0])
     styling.apply(layer, style)

@@ -34,11 +34,6 @@ def chosen_band(job: Job, name: str, bands: list[Raster], default: int) -> int:
     return int(number)
 
 
-def unit_of(raster: Raster) -> str:
-    """Return the unit that is stored with a band, or ""."""
-    return str(raster._band.GetUnitType() or "").strip()
-
-
 def sign_of(job: Job, raster: Raster, first: Raster) -> int:
     """Return -1, and log it, if one of two rasters is stored as depths and one as elevations."""
     if None in (raster.depths, first.depths) or raster.depths == first.depths:

@@ -46,7 +46,7 @@ _TOLD: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()  # so that 100 ban
 class Raster:
     """One band on a `lattice`. ``raster[r0:r1, c0:c1]`` is a window, with NaN for NoData.
 
-    `name` is the parameter's, and `label` the band's own, or "". `depths` is the sense that is
+    `name` is the parameter's. `label` and `unit` are the band's, or "". `depths` is the sense
     stored with the raster, or None.
     """
 
@@ -68,6 +68,7 @@ class Raster:
         self._dataset = dataset
         self._band = dataset.GetRasterBand(band)
         self.label = str(self._band.GetDescription())
+        self.unit = str(self._band.GetUnitType() or "").strip()
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         self._masked = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._nodata = self._band.GetNoDataValue()

@@ -116,6 +116,12 @@ def _write(
     if suffix == ".dxf" and columns:
         job.warn(tr("A DXF file holds no fields, so only the geometry was written."))
         columns = {}
+    if suffix == ".shp" and kind == "Unknown":
+        raise FaultGridError(
+            tr(
+                "{} has both lines and polygons, and a shapefile holds only one. Save it as .gpkg."
+            ).format(name)
+        )
     arrays = [np.asarray(column) for column in columns.values()]
     is_csv = suffix == ".csv"
     fields = QgsFields()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ..arrays import relief
 from ..geometry.shapes import flattened
+from ..gridding.examine import HarmWarning
 from ..gridding.limits import OVERRUN
 from ..gridding.points import grid_points
 from ..model.fit import FEWEST
@@ -27,7 +29,9 @@ def grid_remainder(xy: np.ndarray, z: np.ndarray, spec: GridSpec, **settings: An
     if high > low and len(z) < FEWEST and not _confirm_a_plane(xy, z):
         room = OVERRUN * (high - low)
         settings.update(lower=max(low - room, settings.get("lower", -math.inf)), upper=high + room)
-    return grid_points(xy, z, spec, **settings)
+    grid = grid_points(xy, z, spec, **settings)
+    # A remainder may well run smoothly across a fault that is real.
+    return replace(grid, warnings=tuple(w for w in grid.warnings if not isinstance(w, HarmWarning)))
 
 
 def _confirm_a_plane(xy: np.ndarray, z: np.ndarray) -> bool:

@@ -15,6 +15,7 @@ from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
 from ..faults.reader import Field, GridReader, as_field, at_nodes
 from ..geometry.shapes import Shapes, as_geometries
+from ..gridding.examine import BlunderWarning
 from ..gridding.points import grid_points
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, area_for, slices_in
@@ -202,7 +203,7 @@ class _Builder:
 
     def _grid_anchor(self, run: Run, k: int, guide: Grid | None, progress: Progress) -> None:
         grid = run.grid_structure(k, guide.values if guide else None, progress)
-        self._in.note(k, *(text for text in grid.warnings if "blunder" not in text))
+        self._in.note(k, *(text for text in grid.warnings if not isinstance(text, BlunderWarning)))
         self._grids[k] = replace(grid, regression=guide.regression if guide else None)
 
     def _cut_fixed(self, k: int, has_above: bool) -> None:

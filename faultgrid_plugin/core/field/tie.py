@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.spatial import cKDTree
 
+from ..arrays import rms
 from ..checks import as_amount, as_points, check_magnitude
 from ..errors import FaultGridError, place_text
 from ..faults.network import FaultNetwork
 from ..faults.reader import GridReader, at_nodes
 from ..geometry.shapes import Shapes, as_geometries
+from ..gridding.examine import BlunderWarning, NoiseWarning
 from ..gridding.points import grid_points
 from ..maps.residuals import Checks, deal
 from ..model.kernel import tension_of
@@ -62,12 +64,6 @@ class TiedGrid(Grid):
     def rmse_without_grid(self) -> float:
         """The same for the wells alone. If it is the smaller, the grid does harm."""
         return rms(self.left_out_without_grid)
-
-
-def rms(values: np.ndarray) -> float:
-    """Return the root mean square of the values that are not NaN."""
-    known = values[~np.isnan(values)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
 
 
 def tie_grid(
@@ -249,7 +245,9 @@ class _Corrector:
         xy, misties = np.delete(xy, gone, axis=0), np.delete(misties, gone)
         values = self._fading(xy, misties, spec, self.radius, progress.part(0.2, 1))
         # Here a fault block with no well is left alone, and one well is enough.
-        told = tuple(text for text in free.warnings if "blunder" in text or "nois" in text)
+        told = tuple(
+            text for text in free.warnings if isinstance(text, (BlunderWarning, NoiseWarning))
+        )
         return replace(free, values=values, spec=spec, blocks_without_data=0, warnings=told)
 
     def _fading(

@@ -8,29 +8,27 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sized
 from dataclasses import dataclass
 from itertools import chain, repeat, zip_longest
-from typing import NamedTuple, Union
+from typing import Union
 
 import numpy as np
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from ..arrays import relief, rounding_of
+from ..arrays import rounding_of
 from ..checks import as_numbers, as_positions, check_magnitude
 from ..errors import FaultGridError, place_text
-from ..faults.cuts import CLEAR
 from ..faults.reader import GridReader, at_nodes
-from ..faults.sides import SidedSurface, network_of, values_of
+from ..faults.sides import network_of, values_of
 from ..geometry.shapes import Shapes, as_geometries
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
-from .facets import Facets, as_scale, depths_of
+from .facets import as_scale, depths_of
+from .gauge import Gauge, Layer
 from .zones import Boundary, Zones, lay_zones
 
 Surfaces = Union[Grid, Iterable[Grid], float, None]
 
-_LEVELS = 200  # of an area-depth curve
 _CURVES = 30  # draws whose curves are kept; more would only blacken the plot
-_PAST_CONTACT = 0.25  # of the column: how far the curves run on
 _FEW_DRAWS = 20  # with fewer, P90 and P10 rest on one or two surfaces
 
 
@@ -155,7 +153,7 @@ def measure_volume(
     report(0.05)
     levels, notes = _contacts(contact, contact_points, zones, areas, first.base is not None)
     factors = as_scale(scale, spec)
-    gauge = _Gauge(first.top, spec, zones, down * levels, factors, report.part(0.05, 0.15))
+    gauge = Gauge(first.top, spec, zones, down * levels, factors, report.part(0.05, 0.15))
     notes += _contact_notes(levels, first, down)
 
     count, sums, curves = len(top) if isinstance(top, Sized) else None, [], []
@@ -196,13 +194,6 @@ def measure_volume(
     return RockVolume(*totals, blocks, draws.sum(axis=1), missing, tuple(curves), tuple(notes))
 
 
-class _Layer(NamedTuple):
-    """A top and its base as depths, each NaN wherever either is."""
-
-    top: np.ndarray
-    base: np.ndarray | None
-
-
 def _layers(
     top: Grid | Iterable[Grid],
     base: Surfaces,
@@ -210,7 +201,7 @@ def _layers(
     down: float,
     faults: Shapes,
     snap: float | None,
-) -> tuple[GridSpec, Iterator[_Layer]]:
+) -> tuple[GridSpec, Iterator[Layer]]:
     """Return the grids' pixels, and each top with its base, read only when it is asked for."""
     if base is not None and thickness is not None:
         raise FaultGridError("There is both a base and a thickness. Give only one of them.")
@@ -228,10 +219,10 @@ def _layers(
         network = network_of(values, grid.spec, faults, snap)
         return at_nodes(GridReader(Grid(values, grid.spec), network), spec)
 
-    def layer(grid: Grid, other: Grid | float | None) -> _Layer:
+    def layer(grid: Grid, other: Grid | float | None) -> Layer:
         upper = read(grid, down, "top")
         if other is None:
-            return _Layer(upper, None)
+            return Layer(upper, None)
         if isinstance(other, (int, float, np.number)):
             other = Grid(np.broadcast_to(float(other), spec.shape), spec)
         lower = read(other, sign, name) + (0 if thickness is None else upper)
@@ -246,9 +237,9 @@ def _layers(
                 f"{_sense(down)}. Swap the two, or say that the values are {_sense(-down)}."
             )
         upper[np.isnan(gap)] = lower[np.isnan(gap)] = np.nan
-        return _Layer(upper, lower)
+        return Layer(upper, lower)
 
-    def layers() -> Iterator[_Layer]:
+    def layers() -> Iterator[Layer]:
         if not np.iterable(below):
             yield from map(layer, chain([first], tops), repeat(below))
             return
@@ -258,95 +249,6 @@ def _layers(
             yield layer(grid, other)
 
     return spec, layers()
-
-
-class _Sums(NamedTuple):
-    """By zone. `leaks` counts the nodes at the edge of the data that have rock to measure."""
-
-    volume: np.ndarray
-    area: np.ndarray
-    crest: np.ndarray
-    leaks: np.ndarray
-
-
-class _Gauge:
-    """Measures one layer after another in the same zones. `levels` are their contacts, as depths.
-
-    Ground outside the zones counts as one more, at the end, whose sums are dropped.
-    """
-
-    def __init__(
-        self,
-        top: np.ndarray,
-        spec: GridSpec,
-        zones: Zones,
-        levels: np.ndarray,
-        scale: np.ndarray | None,
-        progress: Progress,
-    ) -> None:
-        self._spec, self._count = spec, len(levels)
-        self.mean_scale = 1.0 if scale is None else float(scale.mean())
-        self._levels = np.append(levels, np.nan)
-        self._takes_all = bool(np.isnan(levels).all())
-        surface = SidedSurface(top, spec, zones.network)
-        self._facets = Facets(surface, zones.paths, scale, progress)
-        places, which = self._facets.samples()
-        self._zone = (zones.of(places) % len(self._levels))[which]
-        self.covered = self._total(self._zone, self._facets.area)
-        shore = surface.nodes(surface.shore())[:, :2]
-        self._shore_zone = zones.of(surface.spec.to_map(shore)) % len(self._levels)
-        self._shore = tuple(shore.T[::-1].astype(int) - 1)
-
-    def measure(self, layer: _Layer) -> _Sums:
-        """Return the sums for a layer."""
-        levels = self._levels
-        if self._takes_all and layer.base is not None:
-            levels = np.full(len(levels), np.nanmax(layer.base) + np.ptp(relief(layer.base)))
-        volume, area = np.zeros((2, self._count))
-        crest = np.full(len(levels), np.inf)
-        bases = repeat(None) if layer.base is None else self._facets.batches(layer.base)
-        for top, base in zip(self._facets.batches(layer.top), bases):
-            zone, size = self._zone[top.part], self._facets.area[top.part]
-            share, column = top.under(level := levels[zone])
-            if base is not None:
-                floor = base._replace(corners=np.maximum(base.corners, top.corners))
-                column = np.maximum(column - floor.under(level)[1], 0)
-                share *= top._replace(corners=top.corners - base.corners).under(0)[0]
-            volume += self._total(zone, size * column)
-            area += self._total(zone, size * share)
-            runs = np.flatnonzero(np.diff(zone, prepend=-1))
-            np.minimum.at(crest, zone[runs], np.minimum.reduceat(top.corners.min(axis=0), runs))
-        floor_at_shore = np.inf if layer.base is None else layer.base[self._shore]
-        wet = layer.top[self._shore] < np.minimum(levels[self._shore_zone], floor_at_shore)
-        return _Sums(volume, area, crest[:-1], self._total(self._shore_zone, wet))
-
-    def curves(self, layer: _Layer, crest: float) -> np.ndarray:
-        """Return the table of `RockVolume.curves`, from the facets' mean depths."""
-        deepest = np.nanmax(layer.top if layer.base is None else layer.base)
-        if (lowest := np.fmax.reduce(self._levels)) > crest:
-            deepest = min(deepest, lowest + _PAST_CONTACT * (lowest - crest))
-        step = max(deepest - crest, 0) / _LEVELS or 1.0
-        areas = np.zeros((2, _LEVELS + 2))
-        floor = None if layer.base is None else np.maximum(layer.base, layer.top)
-        for row, values in zip(areas, [layer.top] if floor is None else [layer.top, floor]):
-            for batch in self._facets.batches(values):
-                above = np.ceil((batch.corners.mean(axis=0) - crest) / step).clip(0, _LEVELS + 1)
-                size = self._facets.area[batch.part] * (self._zone[batch.part] < self._count)
-                row += np.bincount(above.astype(int), size, len(row))
-        top, base = areas.cumsum(axis=1)[:, :-1]
-        rock = top - base
-        volume = np.r_[0, np.cumsum(rock[1:] + rock[:-1]) * step / 2]
-        return np.c_[crest + step * np.arange(_LEVELS + 1), top, base, volume]
-
-    def holes(self, outlines: list[BaseGeometry]) -> np.ndarray:
-        """Return the area within each zone's outline that has no data."""
-        area, length = np.array([(outline.area, outline.length) for outline in outlines]).T
-        lacking = area - self._total(self._zone, self._facets.map_area)
-        real = lacking > CLEAR * length * max(self._spec.dx, self._spec.dy)
-        return np.where(real, lacking, 0) * self.mean_scale
-
-    def _total(self, zone: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        return np.bincount(zone, amounts, self._count + 1)[:-1]
 
 
 def _contacts(
@@ -392,7 +294,7 @@ def _sense(down: float) -> str:
     return "depths" if down > 0 else "elevations"
 
 
-def _contact_notes(levels: np.ndarray, layer: _Layer, down: float) -> list[str]:
+def _contact_notes(levels: np.ndarray, layer: Layer, down: float) -> list[str]:
     """Warn of the first contact above the whole layer, and the first below it."""
     high, low = np.nanmin(layer.top), np.nanmax(layer.top if layer.base is None else layer.base)
     notes = []

@@ -8,13 +8,13 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import ROUNDING
+from ..arrays import ROUNDING, rms
 from ..faults.network import FaultNetwork
 from ..geometry.frame import Frame
 from ..geometry.shapes import polylines
 from .contour import contour_grid
 from .page import figure, page, table
-from .residuals import Residuals, item_medians, root_mean_square
+from .residuals import Residuals, item_medians
 from .svg import BLUE, GREY, ORANGE, Plot, number
 
 _LISTED = 15
@@ -94,7 +94,7 @@ def _scores(result: Residuals) -> str:
     rows = []
     for name, residual, _ in _series(result):
         size = np.abs(residual)
-        scores = [root_mean_square(residual), np.nanmean(size), np.nanmean(residual)]
+        scores = [rms(residual), np.nanmean(size), np.nanmean(residual)]
         rows.append([name, *map(number, [*scores, *np.nanpercentile(size, [50, 90, 100])])])
     return table(["", "RMSE", "Mean miss", "Bias", "Half within", "90% within", "Largest"], rows)
 
@@ -199,8 +199,7 @@ def _by_distance(result: Residuals, distance: np.ndarray) -> str:
     classes = np.array_split(np.argsort(distance), _DISTANCE_CLASSES)
     series = _series(result)
     errors = [
-        np.nan_to_num([root_mean_square(residual[members]) for members in classes])
-        for _, residual, _ in series
+        np.nan_to_num([rms(residual[members]) for members in classes]) for _, residual, _ in series
     ]
     plot = Plot(
         (0, 100), (0, 1.05 * np.max(errors)), ("Checks, nearest to a fault first (%)", "RMSE")

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from shapely.geometry.base import BaseGeometry
 
-from ..arrays import MAD_TO_SIGMA, ROUNDING, expand
+from ..arrays import MAD_TO_SIGMA, ROUNDING, expand, rms
 from ..contours import Contours, contour_paths
 from ..errors import FaultGridError
 from ..geometry.polylines import at, run_of
@@ -83,12 +83,6 @@ def deal(checks: Checks, rows: int, folds: int | None) -> np.ndarray:
     return turns % min(folds, items)
 
 
-def root_mean_square(values: np.ndarray) -> float:
-    """Return the RMS of the values that are not NaN."""
-    known = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
-
-
 def item_medians(item: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each item's middle check and median value, leaving out NaN."""
     known = np.flatnonzero(np.isfinite(values))
@@ -154,10 +148,10 @@ class Residuals:
     @property
     def rmse(self) -> float:
         """The root mean square of the residuals."""
-        return root_mean_square(self.residual)
+        return rms(self.residual)
 
     @property
     def rmse_without_faults(self) -> float | None:
         """The same for grids that ignore the faults."""
         residual = self.residual_without_faults
-        return None if residual is None else root_mean_square(residual)
+        return None if residual is None else rms(residual)

@@ -26,7 +26,7 @@ from .operator import Bending, spread
 
 _WORTH_A_THREAD = 3000  # unknowns
 _LARGEST_PART = 100_000  # unknowns; a cancel waits for one part to be factorised
-_SHIFTS = {np.float32: 1e-5, np.float64: 1e-11}  # of the diagonal: well above rounding
+_SHIFTS: dict[type, float] = {np.float32: 1e-5, np.float64: 1e-11}  # of the diagonal
 _Jobs = SimpleQueue[Optional[Callable[[], object]]]
 
 
