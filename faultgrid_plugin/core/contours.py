@@ -24,6 +24,7 @@ _STEP = 0.5  # cells between samples
 _MOST_SAMPLES = 20_000_000
 _STUB = 0.01  # an end this short, as a share of the map, beyond a fault was meant to stop at it
 _MOST_PAIRS = 2000  # of lines that come close, tested exactly for crossing
+_TESTED_A_STEP = 2  # samples that are searched for such lines, at most
 _POINTS_PER_GAP = 4  # along a contour, in the mean distance between contours
 _MOST_ADDED = 50_000  # reached only by contours that cover next to no area
 
@@ -87,7 +88,10 @@ def sample_contours(
     kept |= network.on_rim(frame, places)
 
     xy = frame.to_map(places[kept])
-    warnings = _crossing_levels(paths, places[kept], line[kept], z[kept], min(step, 1))
+    # Close vertices each give a sample, and the pairs among those would go as their square.
+    stretch = np.cumsum(np.abs(b - a)) // (min(step, 1) / _TESTED_A_STEP)
+    some = kept & (begins | (np.diff(stretch, prepend=0) > 0))
+    warnings = _crossing_levels(paths, places[some], line[some], z[some], min(step, 1))
     return np.r_[np.c_[xy, z[kept]], points], warnings
 
 

@@ -84,7 +84,7 @@ def test_sight_lines_among_crowded_faults_in_small_batches(seed, monkeypatch):
 
 
 def test_paths_among_many_closed_blocks_are_the_shortest(monkeypatch):
-    monkeypatch.setattr(arrays, "TABLE_SIZE", 300)
+    monkeypatch.setattr(arrays, "TABLE_SIZE", 4000)
     rng = np.random.default_rng(0)
     middles, halves = rng.random((60, 2)), 0.17 * np.exp(2j * np.pi * rng.random((60, 1)))
     lines = list(np.stack([middles + k * halves.view(float) for k in (-1, 1)], 1))

@@ -50,15 +50,16 @@ def join_ends(paths: list[np.ndarray], frame: Frame, snap: float) -> Joins:
 
     reach = snap / frame.unit + max(_SLIP_PIXELS, _SLIP_SHARE * max(frame.spec.shape))
     index = Barriers(ends[:, 0], ends[:, 1], *frame.box(reach))
-    tip, leaf = index.leaves_near(tips, reach)
-    target = closest(tips[tip], index.start[leaf], index.end[leaf])
-    gap, source = np.abs(target - tips[tip]), index.source[leaf]
-    travelled = np.abs(arc[source] + np.abs(target - ends[source, 0]) - tip_arc[tip])
-    other = np.flatnonzero((path_of[source] != tip_path[tip]) | (travelled > _LOOP * gap + 2))
-    nearest = other[least_of_each(tip[other], gap[other])]
-
     gaps, way = np.full(len(tips), np.inf), np.zeros(len(tips), complex)
-    gaps[tip[nearest]], way[tip[nearest]] = gap[nearest], target[nearest] - tips[tip[nearest]]
+    for tip, leaf in index.leaves_in_batches(tips, reach):
+        target = closest(tips[tip], index.start[leaf], index.end[leaf])
+        gap, source = np.abs(target - tips[tip]), index.source[leaf]
+        travelled = np.abs(arc[source] + np.abs(target - ends[source, 0]) - tip_arc[tip])
+        other = (path_of[source] != tip_path[tip]) | (travelled > _LOOP * gap + 2)
+        nearer = np.flatnonzero(other & (gap < gaps[tip]))
+        best = nearer[least_of_each(tip[nearer], gap[nearer])]
+        gaps[tip[best]], way[tip[best]] = gap[best], target[best] - tips[tip[best]]
+
     joined, apart = gaps <= snap / frame.unit + _TOUCHING, gaps > _TOUCHING
     heading = np.exp(1j * np.angle(np.where(apart, way, outward)))
     beyond = frame.to_map(tips + way + _OVERSHOOT * heading)

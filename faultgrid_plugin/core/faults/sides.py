@@ -19,7 +19,7 @@ from .polygons import holds_values
 
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # east, south, west, north, as (column, row)
 _BORROW = 3  # nodes: how far along a narrow block to look for a slope across it
-_CELL = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+CELL = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])  # its corners, clockwise from the north-west
 _BLOCK = np.stack(np.meshgrid(range(-1, 3), range(-1, 3)), axis=-1).reshape(-1, 2)
 _CARRY = 1.5  # cells: the furthest that a node's value is carried, along either axis
 _LAST_RESORT = 1e-6  # the weight of a node a cell or more away, in case no nearer one is seen
@@ -152,7 +152,7 @@ class SidedSurface:
         """
         cell, _, whole = self._cells(eyes)
         pairs, waiting = [], np.arange(len(eyes))
-        for around in (_CELL, _BLOCK):
+        for around in (CELL, _BLOCK):
             eye, node = self._seen(eyes[waiting], cell[waiting, None] + around)
             pairs.append((waiting[eye], node))
             waiting = np.delete(waiting, eye)
@@ -219,7 +219,7 @@ class SidedSurface:
     def _cells(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each place's cell as a column and row, its four nodes, and whether it is whole."""
         cell = np.floor(places).clip(0, np.array(self.spec.shape[::-1]) - 2).astype(int)
-        corners = (cell @ (1, self.width))[:, None] + _CELL @ (1, self.width)
+        corners = (cell @ (1, self.width))[:, None] + CELL @ (1, self.width)
         return cell, corners, np.all(self.is_open(corners, np.arange(4)), axis=1)
 
     def _seen(self, eyes: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -27,6 +27,7 @@ _RAYS = 50_000  # at a time, to bound memory
 _CHORD_RADII = 3  # a search starts from chords about this many times as long as its radius
 _PAIRS = 32_768  # tested at a time: bounds memory, and stays in the processor's cache
 _CROWD = 32  # chords round an eye; among more, it is quicker to try the nearest first
+_FINEST = -6  # the octave of the least radius that is searched, in cells
 _BUCKETS_A_CHORD = 16  # a side, from its middle: bounds the index where one chord is long
 
 
@@ -56,6 +57,9 @@ class Barriers:
             run = run[first]
         self.start, self.end, self._stray, self._child, self._children = stacked(levels)
         self._lengths = [np.mean(np.abs(b - a) + s) for a, b, s, *_ in levels if len(a)]
+        # Buckets much smaller than the leaves would only list each many times over.
+        leaf = np.linalg.norm(levels[0][1] - levels[0][0]) / np.sqrt(len(self.source) or 1)
+        self._finest = int(np.clip(np.frexp(leaf / 2)[1], _FINEST, 1))
         self._buckets: dict[int, tuple[float, np.ndarray, np.ndarray]] = {}
 
     def hides(self, eyes: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -68,7 +72,7 @@ class Barriers:
         rays = np.subtract(targets, eyes, order="C")
         lengths = np.abs(rays)
         hidden, reach = np.zeros(targets.shape, bool), lengths.max(axis=0)
-        self._cross(eyes, rays, lengths, self._chords_near(eyes, reach, len(rays), _CROWD), hidden)
+        self._cross(eyes, rays, lengths, self._chords_near(eyes, reach, len(rays), True), hidden)
         ray = np.flatnonzero((lengths > reach) & ~hidden)
         done = reach[ray % len(eyes)]
         while len(ray):
@@ -194,15 +198,15 @@ class Barriers:
                 waiting.append((item[pair], self._child[chord[pair]] + place))
 
     def _chords_near(
-        self, places: np.ndarray, radii: np.ndarray, rays: int = 1, crowd: float = np.inf
+        self, places: np.ndarray, radii: np.ndarray, rays: int = 1, shorten: bool = False
     ) -> Iterator[Pairs]:
         """Pair each place with chords that hold all the line within its radius, in batches.
 
-        A batch leaves room for a table of so many `rays` a pair. Where a place has over `crowd`
-        chords, its radius is cut down, in place.
+        A batch leaves room for a table of so many `rays` a pair. With `shorten`, the radius of
+        a place among crowded chords is cut down, in place.
         """
         octaves = np.frexp(np.maximum(radii, 1))[1]
-        for octave in range(octaves.max(initial=0) if self._lengths else 0, 0, -1):
+        for octave in range(octaves.max(initial=1), self._finest - 1, -1) if self._lengths else ():
             if not len(chosen := np.flatnonzero(octaves == octave)):
                 continue
             size, keys, chords = self._bucketed(octave)
@@ -212,10 +216,11 @@ class Barriers:
             some = keys[np.minimum(first, len(keys) - 1)] == key
             chosen, first = chosen[some], first[some]
             counts = np.searchsorted(keys, key[some], "right") - first
-            if octave > 1:
-                crowded = counts > crowd
-                octaves[chosen[crowded]], radii[chosen[crowded]] = octave - 1, 2.0 ** (octave - 1)
-                counts[crowded] = 0
+            if octave > self._finest:
+                crowded = (counts > _CROWD) & (shorten | (radii[chosen] <= 2.0 ** (octave - 1)))
+                later, counts[crowded] = chosen[crowded], 0
+                octaves[later] = octave - 1
+                radii[later] = np.minimum(radii[later], 2.0 ** (octave - 1))
             for run in weighed_runs(counts, min(TABLE_SIZE // rays, _PAIRS)):
                 pair, member = expand(counts[run])
                 place, chord = chosen[run][pair], chords[first[run][pair] + member]

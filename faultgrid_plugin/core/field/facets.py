@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..arrays import BATCH, ROUNDING, TINY, chunks, expand, stacked
+from ..arrays import BATCH, ROUNDING, TINY, chunks, expand, stacked, where
 from ..checks import as_numbers, check_magnitude
 from ..errors import FaultGridError
 from ..faults.blocks import cells_touching
 from ..faults.cuts import NUDGE, crossings
-from ..faults.sides import SidedSurface, values_of
+from ..faults.sides import CELL, SidedSurface, values_of
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import segments_of, subdivide
 from ..progress import Progress
@@ -115,15 +115,20 @@ class Facets:
         self._whole.flat[cell] = False
         self._cells = np.flatnonzero(self._whole)
         touched = np.pad(cells_touching(known) & wanted, (0, 1))
-        shores = np.flatnonzero(touched & np.pad(cells_touching(~known), (0, 1)))
+        shores, crossed = touched & np.pad(cells_touching(~known), (0, 1)), np.zeros_like(touched)
+        crossed.flat[cell] = True
+        # Most cells beside NoData hold no line, and are just the quarters of their known pixels.
+        plain = shores & ~crossed
         lines = [(cell[touched.flat[cell]], ends[touched.flat[cell]])]
-        for cells, pair in (
-            (shores, _PIXEL_EDGES),
-            (np.flatnonzero(touched & ~self._whole), _LIDS),
-        ):
+        for marked, pair in ((shores, _PIXEL_EDGES), (touched & ~self._whole, _LIDS)):
+            cells = np.flatnonzero(marked & ~plain)
             lines.append((np.repeat(cells, 2), np.tile(pair, (len(cells), 1, 1))))
         progress(0.2)
         cell, corners = _trapezoids(*stacked(lines))
+        cells = np.flatnonzero(plain)
+        which, quarter = where(known.flat[cells[:, None] + CELL @ (1, surface.width)])
+        cell = np.r_[cell, cells[which]]
+        corners = np.concatenate([corners, (CELL[:, None] + CELL[quarter]) / 2], axis=1)
         corners += np.c_[cell % surface.width, cell // surface.width]
         corners = corners[:, known.flat[surface.pixels(corners.mean(axis=0))]]
         self._middles = corners.mean(axis=0)
@@ -219,8 +224,8 @@ def _trapezoids(cell: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndar
         crossed = np.minimum(west, east) < -4 / _STEPS
         if not crossed.any():
             break
-        where = (sides[1] - sides[0])[crossed] * west[crossed] / (west - east)[crossed]
-        walls = np.union1d(walls, sides[0, crossed] + np.rint(where).astype(np.int64))
+        meet = (sides[1] - sides[0])[crossed] * west[crossed] / (west - east)[crossed]
+        walls = np.union1d(walls, sides[0, crossed] + np.rint(meet).astype(np.int64))
     kept = west + east > ROUNDING
     x = sides[:, kept] % stride / _STEPS
     corners = np.stack([x[[0, 1, 1, 0]], np.r_[north[:, kept], south[::-1, kept]]], axis=-1)

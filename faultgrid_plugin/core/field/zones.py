@@ -195,7 +195,7 @@ def _pieces(segments: np.ndarray, spec: GridSpec, pixels: float) -> tuple[np.nda
 
 
 def _stations(paths: list[np.ndarray], spec: GridSpec, blocks: Areas) -> _Stations:
-    """Return stations along paths, on each side that is one of the blocks, which are in zones' order."""
+    """Return stations along paths, on each side that is a block; these are in zone order."""
     pixel, (start, end, _) = min(spec.dx, spec.dy), _pieces(segments_of(paths), spec, _STATION)
     middle, left = np.tile(start + end, 2) / 2, 1j * np.exp(1j * np.angle(end - start))
     way = np.r_[left, -left]

@@ -13,7 +13,7 @@ from ..contours import Contours
 from ..errors import FaultGridError, public
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
-from ..geometry.shapes import Shapes, as_geometries, polylines
+from ..geometry.shapes import Shapes, as_geometries
 from ..gridding.points import grid_points
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec, points_on
@@ -128,7 +128,7 @@ def cross_validate(
                 )
         return whole, predicted, spread
 
-    report, faulted = Progress(progress), bool(polylines(faults))
+    report, faulted = Progress(progress), bool(FaultNetwork.read(faults).breaks)
     grid, predicted, spread = predict(
         faults, report.part(0, 0.6 if faulted else 1), True, **settings
     )
