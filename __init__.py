@@ -18,6 +18,7 @@ _HOMES = {
     "fill_grid": "core.gridding.fill",
     "grid_tiles": "core.tiles.points",
     "fill_tiles": "core.tiles.fill",
+    "simulate_tiles": "core.tiles.simulate",
     "detect_faults": "core.detection.detect",
     "detect_adaptively": "core.detection.adaptive",
     "next_samples": "core.detection.adaptive",

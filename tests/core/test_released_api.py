@@ -77,6 +77,10 @@ SIGNATURES = {
         "xy, z, faults=(), creases=(), method='dpf', *, neighbours=9, progress=None"
     ),
     "simulate_grids": "xy, z, spec, faults=(), count=100, seed=0, **settings",
+    "simulate_tiles": (
+        "xy, z, spec, faults=(), count=100, seed=0, tile=2048, executor=None, *, in_flight=8, "
+        "**settings"
+    ),
     "write_grid": "path, grid, format=None, *, progress=None",
 }
 

@@ -1,4 +1,4 @@
-"""On a machine with too little memory, `grid` and `fill` work in tiles."""
+"""On a machine with too little memory, `grid`, `fill` and `simulate` work in tiles."""
 
 import numpy as np
 import pytest
@@ -45,3 +45,16 @@ def test_fill_in_tiles_keeps_known_pixels_of_a_south_up_raster(run, tmp_path, sh
     assert "in tiles" in result.log.text
     assert_array_equal(result.raster().values[~hole], truth[~hole])
     assert_allclose(result.raster().values, truth, atol=1)
+
+
+def test_simulate_in_tiles_writes_the_same_bands(run, shrink_memory):
+    xy = scattered(400)
+    settings = {"INPUT": point_layer(xy, z=folded(*xy.T)), "FAULTS": line_layer(STEP)}
+    settings.update(PIXEL_SIZE=3, COUNT=2, SEED=5)
+    whole = run("simulate", **settings)
+    expected = whole.raster().values
+    shrink_memory()
+    tiled = run("simulate", **settings)
+    assert "in tiles" in tiled.log.text and "in tiles" not in whole.log.text
+    assert tiled["NOISE"] == whole["NOISE"]
+    assert_allclose(tiled.raster().values, expected, atol=0.3 * np.std(expected[0] - expected[1]))

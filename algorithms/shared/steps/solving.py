@@ -49,16 +49,13 @@ def solve_and_write(
     node may take, as a multiple of what it takes in `grid`. Given those figures and the number of
     pixels with a value, `idle` says why there was nothing to solve, if so.
     """
-    limit = sizing.one_piece_limit() // memory_ratio
+    side = tile_side(job, lattice, memory_ratio)
     seen: list[Grid] = []
     count = 0
 
     def pieces() -> Iterator[Grid]:
         nonlocal count
-        tiled = lattice.spec.size > limit
-        if tiled:
-            job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
-        for piece in tiles(_tile_side(limit)) if tiled else [one_piece()]:
+        for piece in tiles(side) if side else [one_piece()]:
             job.warn(*piece.warnings)
             count += int(np.isfinite(piece.values).sum())
             seen.append(replace(piece, values=np.empty((0, 0))))
@@ -83,7 +80,13 @@ def solve_and_write(
     return {OUTPUT: output, ITERATIONS: summary.iterations, CONVERGED: summary.converged}, summary
 
 
-def _tile_side(limit: int) -> int:
-    """Return a side of whole GeoTIFF blocks that leaves memory for the tile's overlap."""
-    blocks = math.isqrt(limit // 4) // BLOCK
-    return min(max(blocks, 1) * BLOCK, _LARGEST_TILE)
+def tile_side(job: Job, lattice: Lattice, memory_ratio: int) -> int | None:
+    """Return the tiles' side, and log that they are needed; or None if one piece fits in memory.
+
+    It is of whole GeoTIFF blocks, and leaves memory for the overlap.
+    """
+    limit = sizing.one_piece_limit() // memory_ratio
+    if lattice.spec.size <= limit:
+        return None
+    job.info(tr("The grid is too large for memory in one piece, so it is made in tiles."))
+    return min(max(math.isqrt(limit // 4) // BLOCK, 1) * BLOCK, _LARGEST_TILE)

@@ -18,7 +18,7 @@ from qgis.core import QgsProcessingUtils, QgsRasterFileWriter
 from ....faultgrid_plugin.core import sizing
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.progress import Progress
-from ....faultgrid_plugin.core.raster import Grid, GridSpec
+from ....faultgrid_plugin.core.raster import Grid, GridSpec, slices_in
 from ....faultgrid_plugin.formats.grids.files import FORMATS, GridFormat, write_format
 from ..frame import Lattice, wkt_of
 from ..gdal_errors import gdal_failures
@@ -160,13 +160,25 @@ def write_tiles(
     job: Job, name: str, lattice: Lattice, tiles: Iterable[Grid], encoding: Encoding
 ) -> str:
     """Write one band from windows of ``lattice.spec``, holding one of them at a time."""
+    return write_tiled_bands(job, name, lattice, ((0, tile) for tile in tiles), [""], encoding)
+
+
+def write_tiled_bands(
+    job: Job,
+    name: str,
+    lattice: Lattice,
+    tiles: Iterable[tuple[int, Grid]],
+    names: Sequence[str],
+    encoding: Encoding,
+) -> str:
+    """Write one band for each name, from windows that come with their band's number from 0."""
 
     def blocks() -> Iterator[Block]:
-        for tile in tiles:
-            column, row = np.rint(lattice.spec.to_cells(tile.spec.to_map(np.zeros(2))))
-            yield 1, int(row), int(column), tile.values
+        for number, tile in tiles:
+            rows, columns = slices_in(tile.spec, lattice.spec)
+            yield number + 1, rows.start, columns.start, tile.values
 
-    return _write(job, name, lattice, blocks(), [""], encoding)
+    return _write(job, name, lattice, blocks(), names, encoding)
 
 
 def write_industry_grid(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ..arrays import chunks, components
+from ..arrays import chunks, components, where
 from ..checks import as_amount, as_numbers, record_of
 from ..errors import FaultGridError
 from ..faults.blocks import lay_out
@@ -34,7 +34,8 @@ from .survey import Settings, Survey
 _LEAST_SPREAD = 1e-3  # cells: the data lie exactly on nodes, so any spread gives a dip
 _BUFFERED = 2**22  # pixels tested against the fault buffer at a time, to bound memory
 _SAMPLE = 20_000  # known pixels that the tension is fitted to
-_PATCH = 16  # known ground is left out of the solve in squares of this many pixels
+_GOLDEN = 0x9E3779B97F4A7C15  # 2 ** 64 over the golden ratio, for Fibonacci hashing
+PATCH = 16  # known ground is left out of the solve in squares of this many pixels
 
 
 def fill_grid(
@@ -78,9 +79,9 @@ def fill_grid(
     pixels = filling.pixels(raster, wanted, spec, report)
     filling.check_known(np.count_nonzero(pixels.known))
     filling.limits.check_raster(raster, pixels.known, spec)
-    model = filling.model(pixels, spec, report)
+    model = filling.model(filling.sample(pixels, spec, spec), spec, report)
     problem = Problem(spec, filling.settings, filling.limits.on(spec), model)
-    grid = fill_window(pixels, filling.network, problem, report)
+    grid = _fill(pixels, filling.network, problem, report)
     report(1)
     return replace(grid, warnings=(*filling.network.warnings, *grid.warnings))
 
@@ -131,16 +132,22 @@ class Filling:
             wanted = wanted & self.mask.within_boundary(window)
         return Pixels(values, known, wanted)
 
-    def model(self, pixels: Pixels, spec: GridSpec, progress: Progress) -> Model:
-        """Fit a sample of the known pixels, if the tension is left to that."""
+    def sample(self, pixels: Pixels, part: GridSpec, spec: GridSpec) -> np.ndarray:
+        """Return (ticket, x, y, z) rows of a part's known pixels, to fit the tension to."""
         if self.settings.tension is not None:
+            return np.empty((0, 4))
+        row, column = where(pixels.known)
+        rows, columns = slices_in(part, spec)
+        drawn = tickets((row + rows.start) * spec.columns + column + columns.start)
+        some = winners(drawn)
+        row, column = row[some], column[some]
+        return np.c_[drawn[some], part.x[column], part.y[row], pixels.values[row, column]]
+
+    def model(self, sample: np.ndarray, spec: GridSpec, progress: Progress) -> Model:
+        """Fit a `sample` of the known pixels."""
+        if not len(sample):
             return UNFITTED
-        nodes = np.flatnonzero(pixels.known)
-        nodes = np.random.default_rng(0).choice(nodes, min(len(nodes), _SAMPLE), replace=False)
-        row, column = np.divmod(nodes, spec.columns)
-        survey = Survey(
-            np.c_[spec.x[column], spec.y[row]], pixels.values[row, column], self.network
-        )
+        survey = Survey(sample[:, 1:3], sample[:, 3], self.network)
         return examine(survey, self.settings, Frame(spec).unit, progress).model
 
     def check_known(self, count: int | np.integer) -> None:
@@ -151,9 +158,23 @@ class Filling:
             raise FaultGridError(f"The raster has no known pixel to fill from. {cure}")
 
 
-def fill_window(
-    pixels: Pixels, network: FaultNetwork, problem: Problem, progress: Progress
-) -> Grid:
+def tickets(nodes: np.ndarray) -> np.ndarray:
+    """Return a number from 0 to 1 for each flat node, as if at random, but always the same."""
+    mixed = nodes.astype(np.uint64)
+    for _ in range(2):
+        mixed *= np.uint64(_GOLDEN)
+        mixed ^= mixed >> np.uint64(32)
+    return mixed / 2.0**64
+
+
+def winners(drawn: np.ndarray) -> np.ndarray:
+    """Return where the lowest tickets are, in order: a sample that tiles can draw piecemeal."""
+    many = len(drawn) > _SAMPLE
+    some = np.argpartition(drawn, _SAMPLE)[:_SAMPLE] if many else np.arange(len(drawn))
+    return some[np.argsort(drawn[some])]
+
+
+def _fill(pixels: Pixels, network: FaultNetwork, problem: Problem, progress: Progress) -> Grid:
     """Fill the `wanted` pixels from the `known` ones; all others stay as they are."""
     (values, known, wanted), spec = pixels, problem.spec
     used = int(np.count_nonzero(known))
@@ -168,7 +189,7 @@ def fill_window(
         if problem.bounds is not None:
             lower, upper = (np.pad(limit, grow, "edge") for limit in problem.bounds)
             problem = replace(problem, bounds=(lower, upper))
-    void = _out_of_play(known, holes)
+    void = out_of_play(known, holes)
     layout = lay_out(Frame(area), network, void)
     progress(0.05)
     nodes = np.flatnonzero(known & ~void)
@@ -179,7 +200,7 @@ def fill_window(
     surface.settle(progress)
     filled = np.ascontiguousarray(surface.values[: spec.rows, : spec.columns])
     np.copyto(filled, values, where=~wanted)
-    empty, warnings = empty_blocks(surface, spec, blanked=False)
+    empty, warnings = empty_blocks(layout, surface.solved, spec, blanked=False)
     return Grid(
         filled,
         spec,
@@ -192,15 +213,15 @@ def fill_window(
     )
 
 
-def _out_of_play(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def out_of_play(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Mark what cannot affect the wanted pixels: other holes, and known ground far from theirs."""
     holes = ~known
     if not np.array_equal(holes, wanted):
         label, count = ndimage.label(holes)
         holes = (np.bincount(label[wanted], minlength=count + 1) > 0)[label]
-    rows, columns = (np.arange(0, n, _PATCH) for n in known.shape)
+    rows, columns = (np.arange(0, n, PATCH) for n in known.shape)
     patches = np.logical_or.reduceat(np.logical_or.reduceat(holes, rows, 0), columns, 1)
-    patches = ndimage.maximum_filter(patches, 3).repeat(_PATCH, 1).repeat(_PATCH, 0)
+    patches = ndimage.maximum_filter(patches, 3).repeat(PATCH, 1).repeat(PATCH, 0)
     return ~patches[: len(known), : known.shape[1]] | ~(known | holes)
 
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..faults.blocks import Layout
 from ..faults.throws import Profiles
 from ..geometry.frame import Frame
-from ..model.kernel import Model
+from ..model.kernel import Model, reach_of
 from ..raster import GridSpec
-from .extrapolation import Fixed
+from .extrapolation import Fixed, Method
 from .limits import Levelling, Squeeze
+from .survey import Settings
 from .trend import Trend
 
 _ON_NODE = 1e-3  # coarse cells: rounding in the place of a window's corner
@@ -32,6 +34,30 @@ class Choices:
     span: float
     spacing: float
     squeezes: tuple[Squeeze, Squeeze] | None
+
+    def method(self, settings: Settings, frame: Frame) -> Method:
+        """Return what the solver needs of them on a grid."""
+        span = self.span / frame.unit
+        return Method(settings, reach_of(self.tension, span), span, self.extent, self.model.grain)
+
+
+class Pins(NamedTuple):
+    """Values that an earlier solve found at flat `nodes`. If `final`, they overrule the data."""
+
+    nodes: np.ndarray
+    values: np.ndarray
+    final: bool = False
+
+    def added_to(self, fixed: Fixed, layout: Layout) -> Fixed:
+        """Return the fixed nodes with these among them."""
+        if self.final:
+            fixed = Fixed(*(column[~np.isin(fixed.nodes, self.nodes)] for column in fixed))
+        new = ((layout.block.ravel()[self.nodes] > 0) | self.final) & ~np.isin(
+            self.nodes, fixed.nodes
+        )
+        order = np.argsort(np.concatenate([fixed.nodes, self.nodes[new]]), kind="stable")
+        more = self.nodes[new], self.values[new], np.full(np.count_nonzero(new), np.inf)
+        return Fixed(*(np.concatenate(pair)[order] for pair in zip(fixed, more)))
 
 
 @dataclass(frozen=True)
@@ -69,7 +95,7 @@ class Guide:
 
     def trend_for(self, layout: Layout) -> Trend:
         """Give each fine block the plane of the coarse block that covers most of it."""
-        fine, coarse = layout.block.ravel()[self._nodes(layout)], self.block
+        fine, coarse = layout.block.ravel()[self._nodes(layout.frame.spec)], self.block
         both = (fine > 0) & (coarse > 0)
         count = len(self.trend.levels)
         pairs, shared = np.unique(fine[both] * np.int64(count) + coarse[both], return_counts=True)
@@ -79,33 +105,20 @@ class Guide:
         trend = self.trend.moved(Frame(self.spec), layout.frame)
         return replace(trend, levels=trend.levels[source], slopes=trend.slopes[source])
 
-    def pin(self, layout: Layout, fixed: Fixed) -> Fixed:
-        """Add the two outer rings of coarse nodes, which set the rim's height and slope."""
-        if self.spec.shape == layout.block.shape:
-            # A guide as fine as the window has fixed these nodes already, seeing all the data.
-            known = np.isinf(fixed.stiffness) & (self.block.ravel()[fixed.nodes] > 0)
-            fixed = fixed._replace(
-                values=np.where(known, self.values.ravel()[fixed.nodes], fixed.values)
-            )
+    def pins(self, spec: GridSpec) -> Pins:
+        """Return the two outer rings of coarse nodes, which set the rim's height and slope."""
         ring = self._ring() & (self.block > 0)
-        nodes, values = self._nodes(layout)[ring], self.values[ring]
-        block = layout.block.ravel()[nodes]
-        if self.rim is None:
-            fixed = Fixed(*(column[~np.isin(fixed.nodes, nodes)] for column in fixed))
-        new = ((block > 0) | (self.rim is None)) & ~np.isin(nodes, fixed.nodes)
-        order = np.argsort(np.concatenate([fixed.nodes, nodes[new]]), kind="stable")
-        more = nodes[new], values[new], np.full(np.count_nonzero(new), np.inf)
-        return Fixed(*(np.concatenate(pair)[order] for pair in zip(fixed, more)))
+        return Pins(self._nodes(spec)[ring], self.values[ring], self.rim is None)
 
     def fill_rim(self, layout: Layout, values: np.ndarray) -> None:
         """Give the rim its coarse values where the window's own blocks gave it none."""
-        nodes = self._nodes(layout)
+        nodes = self._nodes(layout.frame.spec)
         empty = self._ring() & np.isnan(values.ravel()[nodes]) & ~layout.void.ravel()[nodes]
         values.flat[nodes[empty]] = self.values[empty]
 
-    def _nodes(self, layout: Layout) -> np.ndarray:
-        row, column = layout.frame.spec.nearest(self.spec)
-        return row[:, None] * layout.frame.spec.columns + column
+    def _nodes(self, spec: GridSpec) -> np.ndarray:
+        row, column = spec.nearest(self.spec)
+        return row[:, None] * spec.columns + column
 
     def _ring(self) -> np.ndarray:
         north, south, west, east = (2 * side for side in self.rim or self.values.shape * 2)

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 from ..arrays import BATCH, ROUNDING, chunks
 from ..errors import place_text
+from ..faults.blocks import Layout
 from ..faults.neighbours import Neighbours
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
@@ -43,7 +44,7 @@ def grid_of(
     values[layout.void[part]] = np.nan
     if settings.blank_faults:
         values[layout.gaps[part]] = np.nan
-    empty, warnings = empty_blocks(surface, spec, settings.blank_empty_blocks)
+    empty, warnings = empty_blocks(layout, surface.solved, spec, settings.blank_empty_blocks)
     if settings.blank_empty_blocks and empty:
         values[surface.empty[layout.block[part]]] = np.nan
     if settings.max_distance is not None:
@@ -94,18 +95,20 @@ def account_for(survey: Survey, home: np.ndarray) -> tuple[Survey, np.ndarray]:
     return survey, home
 
 
-def empty_blocks(surface: Surface, spec: GridSpec, blanked: bool) -> tuple[int, list[str]]:
+def empty_blocks(
+    layout: Layout, solved: np.ndarray, spec: GridSpec, blanked: bool
+) -> tuple[int, list[str]]:
     """Return how many blocks within `spec` no data determine, and a warning that says where."""
-    if surface.solved[1:].all():
+    if solved[1:].all():
         return 0, []
-    whole, (west, south, east, north) = surface.layout.frame.spec, spec.bounds
-    empty = surface.empty[surface.layout.block]
+    whole, (west, south, east, north) = layout.frame.spec, spec.bounds
+    empty = np.append(False, ~solved[1:])[layout.block]
     empty &= (whole.x > west) & (whole.x < east)
     empty &= ((whole.y > south) & (whole.y < north))[:, None]
     nodes = np.flatnonzero(empty)
     if not len(nodes):
         return 0, []
-    block = surface.layout.block.ravel()[nodes]
+    block = layout.block.ravel()[nodes]
     sizes = np.bincount(block)
     largest = nodes[block == np.argmax(sizes)]
     row, column = divmod(largest[len(largest) // 2], whole.columns)
