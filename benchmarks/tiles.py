@@ -10,6 +10,8 @@ from __future__ import annotations
 import os
 import sys
 import time
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,24 +33,60 @@ def run_tiles(side: int, executor: Any = None, tile: int = 2048) -> tuple[float,
     return time.perf_counter() - start, peak_memory()
 
 
+def difference(whole: Any, tiles: Iterable[Any]) -> np.ndarray:
+    """Return how far each node of the tiles lies from the one-piece grid."""
+    values = whole.values.copy()
+    for part in tiles:
+        column, row = np.rint(whole.spec.to_cells([part.spec.x[0], part.spec.y[0]])).astype(int)
+        values[row : row + part.spec.rows, column : column + part.spec.columns] -= part.values
+    return np.abs(values[np.isfinite(whole.values)])
+
+
+def gridded(
+    seed: int,
+    count: int = 400,
+    side: int = 1000,
+    tile: int = 384,
+    noise: float = 0,
+    **settings: Any,
+) -> np.ndarray:
+    """Return the differences for one horizon, as shares of the data's range."""
+    horizon = FoldedHorizon(20, seed)
+    xy, z = horizon.sample(count, seed, noise)
+    width = settings.pop("width", 0)
+    faults = [fault.buffer(width / 2) if width else fault for fault in horizon.faults]
+    data = xy, z, square(side), faults
+    tiles = faultgrid.grid_tiles(*data, tile, **settings)
+    return difference(faultgrid.grid_points(*data, **settings), tiles) / np.ptp(z)
+
+
+def filled(seed: int) -> np.ndarray:
+    """The same for a raster with a hole of 500 by 400 pixels."""
+    horizon, spec = FoldedHorizon(20, seed), square(1000)
+    values = horizon(np.stack(np.meshgrid(spec.x, spec.y), -1).reshape(-1, 2)).reshape(spec.shape)
+    extent, values[200:700, 250:650] = np.ptp(values), np.nan
+    tiles = faultgrid.fill_tiles(values, spec, horizon.faults, 384)
+    return difference(faultgrid.fill_grid(values, spec, horizon.faults), tiles) / extent
+
+
 def seams() -> None:
-    """The difference from the one-piece grid, as a share of the data's range, on 2,800² nodes."""
-    print("| faults | points | largest | RMS | nodes beyond 0.2% |")
-    spec = square(2800)
-    for faults, count in ((5, 50), (20, 300), (20, 5000)):
-        horizon = FoldedHorizon(faults)
-        xy, z = horizon.sample(count)
-        difference = faultgrid.grid_points(xy, z, spec, horizon.faults).values
-        for part in faultgrid.grid_tiles(xy, z, spec, horizon.faults, tile=1024):
-            column, row = np.rint(spec.to_cells([part.spec.x[0], part.spec.y[0]])).astype(int)
-            difference[row : row + part.spec.rows, column : column + part.spec.columns] -= (
-                part.values
-            )
-        shares = np.abs(difference) / np.ptp(z)
-        rms = np.sqrt(np.mean(shares**2))
-        print(
-            f"| {faults} | {count:,} | {shares.max():.3%} | {rms:.4%} | {(shares > 0.002).sum()} |"
-        )
+    """Tiles of 384 less one piece, over the data's range: 1,000² nodes, 400 points, 20 faults."""
+    print("| case | seeds | largest | RMS | nodes beyond 0.2% |")
+    cases: list[tuple[str, int, Callable[[int], np.ndarray]]] = [
+        ("as above", 5, gridded),
+        ("40 points", 2, partial(gridded, count=40)),
+        ("5,000 points", 2, partial(gridded, count=5000)),
+        ("polygons 30 m wide", 2, partial(gridded, width=30)),
+        ("every other throw known", 2, partial(gridded, throws=[30, np.nan] * 10)),
+        ("3 m of noise, fitted", 2, partial(gridded, noise=3, smoothing="auto")),
+        ("a grain of 3 to 1", 2, partial(gridded, anisotropy=(30, 3))),
+        ("filling a hole", 2, filled),
+        ("2,800² nodes in tiles of 1,024", 1, partial(gridded, side=2800, tile=1024)),
+    ]
+    for name, seeds, case in cases:
+        shares = np.concatenate([case(seed) for seed in range(seeds)])
+        sizes = f"{shares.max():.3%} | {np.sqrt(np.mean(shares**2)):.4%}"
+        print(f"| {name} | {seeds} | {sizes} | {(shares > 0.002).sum()} |", flush=True)
 
 
 def large() -> None:

@@ -150,14 +150,16 @@ def test_an_executor_holds_a_bounded_number_of_small_tasks():
         submitted = 0
 
         def submit(self, work, task, progress):
-            assert len(pickle.dumps(task)) < 8 * SPEC.size / 2
+            assert len(pickle.dumps(task)) < xy.nbytes + z.nbytes + 8 * spec.size
             self.submitted += 1
             return super().submit(work, task, progress)
 
-    xy, z = HORIZON.sample(3000)
-    serial = faultgrid.grid_tiles(xy, z, SPEC, tile=75)
+    xy, z = HORIZON.sample(300_000)
+    xy, z = xy[xy[:, 1] < 250], z[xy[:, 1] < 250]
+    spec = faultgrid.GridSpec.from_bounds(0, 0, SIDE, 250, SIDE / 1200)
+    serial = faultgrid.grid_tiles(xy, z, spec, tile=75)
     with Counting(2) as executor:
-        tiles = faultgrid.grid_tiles(xy, z, SPEC, tile=75, executor=executor, in_flight=3)
+        tiles = faultgrid.grid_tiles(xy, z, spec, tile=75, executor=executor, in_flight=3)
         assert executor.submitted == 0
         for number, (tile, expected) in enumerate(zip(tiles, serial)):
             assert executor.submitted <= 2 * 16 + number + 3
@@ -165,13 +167,14 @@ def test_an_executor_holds_a_bounded_number_of_small_tasks():
     assert executor.submitted == 3 * 16
 
 
+@pytest.mark.usefixtures("little_room")
 def test_a_dask_cluster_gives_the_serial_result_and_survives_losing_a_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "faultgrid").symlink_to(ROOT)
     monkeypatch.syspath_prepend(tmp_path)
     xy, z = HORIZON.sample(500)
     arguments = xy, z, SPEC, HORIZON.faults
-    settings = {"tile": 100, "uncertainty": True, "trend": lambda at: np.sin(at[:, 0] / 1400)}
+    settings = {"tile": TILE, "uncertainty": True, "trend": lambda at: np.sin(at[:, 0] / 1400)}
 
     def arrays(tiles, draws):
         tiles = list(tiles)

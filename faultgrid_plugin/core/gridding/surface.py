@@ -364,8 +364,7 @@ def solve_guide(
     left, top = map(math.floor, first)
     right, bottom = map(math.ceil, last)
     part = with_margin(coarse.window(top, left, bottom + 1 - top, right + 1 - left), 0, coarse)
-    if factor > 1:
-        settings = replace(settings, r1=max(settings.r1 / factor, OWN_NODE), r2=None)
-        shorter = survey.network.trimmed(_RUN_ON * (factor - 1) * Frame(area).unit)
-        survey = replace(survey, network=shorter)
+    settings = replace(settings, r1=max(settings.r1 / factor, OWN_NODE), r2=None)
+    shorter = survey.network.trimmed(_RUN_ON * (factor - 1) * Frame(area).unit)
+    survey = replace(survey, network=shorter)
     return solve_window(survey, part, coarse, settings, limits, progress)

@@ -84,6 +84,8 @@ class _Splines:
 
         Entries at the level itself are multiplied by `own`.
         """
+        if not rows.nnz:
+            return sparse.csr_matrix((rows.shape[0], sum(map(len, self.used))))
         blocks = [sparse.csr_matrix((rows.shape[0], len(used))) for used in self.used[:level]]
         blocks.append(rows[:, self.used[level]] * own)
         for basis, used in zip(self.bases[level:], self.used[level + 1 :]):
@@ -210,9 +212,7 @@ def solve_coarse(parts: Sequence[Equations], progress: Progress) -> list[np.ndar
         # Splines that a window's edge cuts short may have no match. Nothing refers to them.
         found = order[np.minimum(np.searchsorted(keys, part.keys, sorter=order), count - 1)]
         numbers.append(found.astype(np.int32))
-        entries.append(
-            (part.half.data, numbers[-1][part.half.row], numbers[-1][part.half.col])
-        )
+        entries.append((part.half.data, numbers[-1][part.half.row], numbers[-1][part.half.col]))
     data, row, column = stacked(entries)
     matrix = sparse.csr_matrix((data, (row, column)), (count, count))
     del entries, data, row, column

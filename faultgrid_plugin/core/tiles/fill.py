@@ -184,9 +184,7 @@ def _tiles(
     empty, tension, converged = 0, 0.0, True
     if reader.known < spec.size:
         model = filling.model(reader.sample, spec, progress.part(0, 0))
-        terrain = Terrain(
-            reader.source, filling.network, filling.settings, filling.limits, model
-        )
+        terrain = Terrain(reader.source, filling.network, filling.settings, filling.limits, model)
         step = progress.part(_READING, OUTLINING)
         whole = Whole(plan, reader.area, terrain, step.part(0, 0.2))
         outline = whole.sharpened(whole.outline(step.part(0.2, 0.8)), step.part(0.8, 1))

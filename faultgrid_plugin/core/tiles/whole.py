@@ -180,7 +180,9 @@ class Whole:
         guide = outline.guide.for_window(window.spec, area)
         if self._outer is not None:
             north, south, west, east = map(any, zip(guide.rim or (), self._outer.rim or ()))
-            return Surround(pins, replace(guide, rim=(north, south, west, east)), outline.ends, None)
+            return Surround(
+                pins, replace(guide, rim=(north, south, west, east)), outline.ends, None
+            )
         network = self.layout.network
         corners = [
             item.box for item in network.around(window.spec, REACH).where(self._is_measured).breaks
