@@ -62,13 +62,15 @@ def detect_allasia(
         if run_of(path)[-1] < cell:
             continue
         path = moving(resample(path, cell / 4) if known else path)
-        ends = () if is_closed(path) else ("tip", "tip")
+        ends = () if is_closed(path) else ("cell", "cell")
         beside = nearest.query(path)[1]
         throw = norm(rise[beside]) * -np.sign((rise[beside] * normals(path)).sum(axis=1))
         traces.append(Trace(path, ends, throw, clarity[beside], cell, np.inf, 0))
     traces = without_repeats(traces, known)
     faults = [
-        Drawn(describe(path, trace.throw, float(trace.score.mean())), cell, trace.ends)
+        Drawn(
+            describe(path, trace.throw, float(trace.score.mean())), cell, ("tip",) * len(trace.ends)
+        )
         for path, trace in zip(connect(traces, known, xy), traces)
         if run_of(path)[-1] > cell / 2
     ]

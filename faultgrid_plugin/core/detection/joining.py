@@ -19,8 +19,9 @@ _MOST_DOTS = 10_000  # on one segment
 _SAME = 1.3  # gate widths within which two lines are one fault
 _NEW = 4.0  # gate widths that a line must add to the map
 # How far an end is carried on, in gate widths: to another line, and to the edge of the data.
-_TO_LINE = {"tip": 1.5, "fork": 6.0, "edge": 1.5, "crease": 6.0}
-_TO_EDGE = {"tip": 1.5, "fork": 1.5, "edge": 10.0, "crease": 5.0}
+# Besides a stroke's ends, there are a crease's last window and the paper's last cell.
+_TO_LINE = {"tip": 1.5, "fork": 6.0, "edge": 1.5, "crease": 6.0, "cell": 1.5}
+_TO_EDGE = {"tip": 1.5, "fork": 1.5, "edge": 10.0, "crease": 5.0, "cell": 3.0}
 _SEARCH, _ROUND, _WIDEST = 7, 10, 16  # gate widths: to look for lines, to meet itself, of a rival
 _OVERRUN, _FORK, _NEAR_BOX = 1.5, 2.5, 3.5  # gate widths: past a line, beside one, hull to box
 _RUN_ON, _PAST_EDGE = 0.7, 0.01  # gate widths past the last clear gate, and past the data's edge
