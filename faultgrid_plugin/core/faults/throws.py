@@ -95,7 +95,7 @@ class CutEdges:
             own = start + np.flatnonzero(usable[start:stop])
             if len(own) and item.number >= 0:
                 ends = [[end] if free else [] for end, free in zip((0, 1), item.tips)]
-                shares = np.r_[ends[0], self._share[own], ends[1]]
+                shares = np.concatenate([ends[0], self._share[own], ends[1]])
                 size = max(_STEADY_EDGES, int(_STEADY_SHARE * (stop - start))) | 1
                 steady = ndimage.median_filter(throw[own], size)
                 profiles[item.number] = shares, np.pad(steady, np.array(item.tips, int))
@@ -118,7 +118,7 @@ def _line_crossings(
     The last array is 1 where the row or column passes to the line's right, and -1 to its left.
     """
     paths = lines.paths
-    shares = segments_of([np.c_[run, run] / run[-1] for run in map(run_of, paths)])[:, :, 0]
+    shares = segments_of([run[:, None] / run[-1] for run in map(run_of, paths)])[:, :, 0]
     pieces = spec.to_cells(segments_of(paths))
     found = crossings(pieces, axis, spec.shape[axis])
     owner = expand(np.array([len(path) - 1 for path in paths], int))[0][found.segment]
