@@ -26,8 +26,9 @@ _RAY_PIECE = 2.0  # cells: a ray is followed in pieces, so a long one meets only
 _RAYS = 50_000  # at a time, to bound memory
 _CHORD_RADII = 3  # a search starts from chords about this many times as long as its radius
 _PAIRS = 32_768  # tested at a time: bounds memory, and stays in the processor's cache
-_CROWD = 32  # chords round an eye; among more, it is quicker to try the nearest first
+_CROWD = 40  # chords round an eye; among more, it is quicker to try the nearest first
 _FINEST = -6  # the octave of the least radius that is searched, in cells
+_BUCKET_RADII = 1.5  # a bucket's side: at 1, a short chord is listed in nine, and here in five
 _BUCKETS_A_CHORD = 16  # a side, from its middle: bounds the index where one chord is long
 
 
@@ -223,7 +224,7 @@ class Barriers:
                 radii[later] = np.minimum(radii[later], 2.0 ** (octave - 1))
             for run in weighed_runs(counts, min(TABLE_SIZE // rays, _PAIRS)):
                 pair, member = expand(counts[run])
-                place, chord = chosen[run][pair], chords[first[run][pair] + member]
+                place, chord = chosen[run][pair], chords[first[run][pair] + member].astype(np.intp)
                 within = self._gaps(places[place], chord) - self._stray[chord] <= radii[place]
                 yield place[within], chord[within]
 
@@ -241,12 +242,18 @@ class Barriers:
             a, b = self.start[chords], self.end[chords]
             half = np.abs((b - a).real) / 2 + 1j * np.abs((b - a).imag) / 2
             half += (radius + self._stray[chords]) * (1 + 1j)
-            size = max(radius, float(np.abs(half).max()) / _BUCKETS_A_CHORD)
+            size = max(_BUCKET_RADII * radius, float(np.abs(half).max()) / _BUCKETS_A_CHORD)
             left, top = self._bucket_of((a + b) / 2 - half, size)
             right, bottom = self._bucket_of((a + b) / 2 + half, size)
-            chord, place = expand((right - left + 1) * (bottom - top + 1))
-            down, across = np.divmod(place, (right - left + 1)[chord])
-            keys = (top[chord] + down) << 32 | (left[chord] + across)
-            order = np.argsort(keys)
-            self._buckets[octave] = size, keys[order], chords[chord[order]]
+            counts = (right - left + 1) * (bottom - top + 1)
+            keys, filled = np.empty(counts.sum(), np.int64), 0
+            for run in weighed_runs(counts, _PAIRS):
+                chord, place = expand(counts[run])
+                down, across = np.divmod(place, (right[run] - left[run] + 1)[chord])
+                row, column = top[run][chord] + down, left[run][chord] + across
+                keys[filled : filled + len(chord)] = row << 32 | column
+                filled += len(chord)
+            listed = np.repeat(chords.astype(np.int32), counts)[np.argsort(keys)]
+            keys.sort()
+            self._buckets[octave] = size, keys, listed
         return self._buckets[octave]
