@@ -111,7 +111,7 @@ def test_filling_a_thin_raster(shape):
     np.testing.assert_allclose(filled, values, atol=0.01)
 
 
-@pytest.mark.parametrize("kind", ["plain", "noise and throws", "trend and limit"])
+@pytest.mark.parametrize("kind", ["plain", "noise and throws", "trend and limit", "window"])
 @pytest.mark.usefixtures("little_room")
 def test_draws_in_tiles_are_those_of_one_piece(kind):
     xy, z = HORIZON.sample(320, noise=3 * (kind == "noise and throws"))
@@ -119,14 +119,24 @@ def test_draws_in_tiles_are_those_of_one_piece(kind):
         "noise and throws": {"smoothing": "auto", "throws": [10, np.nan, np.nan, -20, np.nan]},
         "trend and limit": {"trend": lambda at: np.sin(at[:, 0] / 1400), "lower": z.min()},
     }.get(kind, {})
-    arguments = xy, z, SPEC, HORIZON.faults, 2, 7
+    spec = faultgrid.GridSpec.from_bounds(2000, 2000, 5000, 5000, 15) if kind == "window" else SPEC
+    arguments = xy, z, spec, HORIZON.faults, 2, 7
     draws = list(faultgrid.simulate_grids(*arguments, **settings))
     tiles = list(faultgrid.simulate_tiles(*arguments, tile=TILE, **settings))
     apart = np.std(draws[0].values - draws[1].values)
     for number, draw in enumerate(draws):
-        values = stitch([tile for own, tile in tiles if own == number], SPEC)
+        values = stitch([tile for own, tile in tiles if own == number], spec)
         assert np.std(values - draw.values) < 0.02 * apart
         assert np.abs(values - draw.values).max() < 0.3 * apart
+
+
+def test_uncertainty_has_no_seam_where_a_ramp_straddles_two_tiles():
+    xy, ramp = scatter(60), [LineString([(48, -5), (53, 105)]).buffer(5)]
+    arguments, settings = (xy, waves(xy), square(), ramp), {"uncertainty": True}
+    tiles = faultgrid.grid_tiles(*arguments, tile=52, **settings)
+    spread = stitch([replace(tile, values=tile.uncertainty) for tile in tiles], square())
+    whole = faultgrid.grid_points(*arguments, **settings).uncertainty
+    np.testing.assert_allclose(spread, whole, atol=0.02 * whole.max())
 
 
 def test_memory_follows_the_tile_and_not_the_grid(monkeypatch):

@@ -20,7 +20,7 @@ from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
 from ..progress import Progress
-from ..raster import GridSpec, coarse_spec, node_positions
+from ..raster import GridSpec, coarse_spec, node_positions, slices_in, with_margin
 from ..threads import each
 from .cloud import Cloud
 from .kernel import Model, contrasts
@@ -45,7 +45,8 @@ class Uncertainty:
         network: FaultNetwork,
         progress: Progress,
     ) -> None:
-        self._network = network = network.untied
+        self._spec, self._network = spec, network.untied
+        network = self._network
         self.unknown = float(np.std(cloud.z))
         area = spec.window(0, 0, max(spec.rows, 2), max(spec.columns, 2))
         coarse = coarse_spec(area, math.ceil(math.sqrt(spec.size / _NODES)))
@@ -69,7 +70,16 @@ class Uncertainty:
 
     def on(self, spec: GridSpec, progress: Progress) -> np.ndarray:
         """Return them at the nodes of a window. A ramp takes those of its nearest wall."""
-        spread, on_ramps = np.empty(spec.shape), self._network.on_ramps(spec)
+        on_ramps = self._network.on_ramps(spec)
+        if spec == self._spec or not on_ramps.any():
+            return self._on(spec, on_ramps, progress)
+        # That wall may lie beyond the window, but no further than the nearest within it.
+        depth = ndimage.distance_transform_cdt(on_ramps, "taxicab").max()
+        around = with_margin(spec, int(depth) if depth > 0 else max(spec.shape), self._spec)
+        return self._on(around, self._network.on_ramps(around), progress)[slices_in(spec, around)]
+
+    def _on(self, spec: GridSpec, on_ramps: np.ndarray, progress: Progress) -> np.ndarray:
+        spread = np.empty(spec.shape)
 
         def work(rows: slice) -> None:
             xy = node_positions(spec, rows).reshape(-1, 2)

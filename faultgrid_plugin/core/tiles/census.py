@@ -130,9 +130,13 @@ def _marks(layout: Layout, window: Window) -> np.ndarray:
 
 
 class Standing(NamedTuple):
-    """Which blocks data determine, even with no tension, and which hold too few for a dip."""
+    """Marks the blocks that are determined: at all, by data alone, and even with no tension.
+
+    A `poor` block holds too few nodes for a dip of its own.
+    """
 
     solved: np.ndarray
+    fed: np.ndarray
     firm: np.ndarray
     poor: np.ndarray
 
@@ -214,11 +218,12 @@ class Census:
         counts[0] = 0
         group = components(self._tied[0], self._tied[1], len(counts))
         firm = solved = np.bincount(group, counts)[group] > 0
+        fed = np.isin(group, group[self.data_blocks]) & solved
         if np.isinf(method.reach):
             held = cast(np.ndarray, Scattered(self._tiling.area.shape, nodes, block))
             firm = _determined(replace(self.layout, block=held), nodes, method)
             firm = np.bincount(group, firm)[group] > 0
-        return Standing(solved, firm, counts < POOR)
+        return Standing(solved, fed, firm, counts < POOR)
 
 
 def _joined(nodes: np.ndarray, local: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

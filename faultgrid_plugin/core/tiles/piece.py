@@ -168,11 +168,11 @@ class Piece:
         window, guide = self.site.window, surround.guide
         cut_off = np.isnan(values.flat[surround.rim.nodes])  # slivers only within this window
         values.flat[surround.rim.nodes[cut_off]] = surround.rim.values[cut_off]
-        _extend_into_slivers(layout, values, progress)
         if surround.beyond is not None:
-            beyond, network = surround.beyond
+            (beyond, network), extended = surround.beyond, values.copy()
+            _extend_into_slivers(layout, extended, progress.part(0, 0))
             ends = np.flatnonzero(layout.network.cuts(window.spec).ends())
-            here = window.to_area(ends), values.flat[ends]
+            here = window.to_area(ends), extended.flat[ends]
             known = Scattered.of(beyond.shape, [here, (beyond.nodes, beyond.values)])
             edges = CutEdges(network, window.tiling.area)
             guide = replace(guide, throws=edges.measure(cast(np.ndarray, known)))

@@ -100,9 +100,8 @@ def _tiles(
     plan: Plan, survey: Survey, settings: Settings, limits: LimitSource, progress: Progress
 ) -> Iterator[Grid]:
     run = TiledRun(plan, survey, settings, limits, progress.part(0.01, OUTLINING))
-    yield from map(
-        run.restore, plan.run(list(run.tiles), run.task, _refine, progress.part(OUTLINING, 1))
-    )
+    tiles = plan.run(list(run.tiles), run.task, _refine, progress.part(OUTLINING, 1))
+    yield from map(run.restore, tiles)
 
 
 def _refine(task: Task, progress: Progress) -> Grid:
@@ -123,13 +122,9 @@ class _Points:
         layout, sites = placed[:2]
         if problem.settings.r1 == OWN_NODE:
             return sites.nodes
-        search, zeros = (
-            Neighbours(sites.places, sites.block, layout.barriers),
-            np.zeros(layout.count + 1),
-        )
-        return fix_nodes(
-            layout, sites, search, Trend(zeros, zeros + 0j, 0), problem.settings, progress
-        )[0]
+        search = Neighbours(sites.places, sites.block, layout.barriers)
+        flat = Trend(np.zeros(layout.count + 1), np.zeros(layout.count + 1, complex), 0)
+        return fix_nodes(layout, sites, search, flat, problem.settings, progress)[0]
 
     def fix(
         self, placed: Placed, trend: Trend, choices: Choices, problem: Problem, progress: Progress
@@ -208,22 +203,20 @@ class TiledRun:
             own = points_on(np.clip(survey.xy, *np.reshape(plan.spec.bounds, (2, 2))), tile)
             limits.check(survey.xy[own], survey.given[own], around)
         terrain = Terrain(source, survey.network, settings, limits, survey.model)
-        anchors, outer, self._middle = NO_PINS, None, None
+        anchors, guide, self._middle = NO_PINS, None, None
         if window := zoomed(plan.spec, area):
             factor, step = max(ZOOM, plan.factor(window)), progress.part(0, 0.2)
             coarse = solve_guide(survey, window, area, factor, settings, limits, step)[0]
-            area, outer = window, coarse.as_guide().for_window(window, area)
+            area, guide = window, coarse.as_guide().for_window(window, area)
             progress = progress.part(0.2, 1)
         elif core := middle_of(survey, area, settings):
             middle, edge = Whole(plan, core, terrain, progress.part(0, 0.1)), _edge_of(core)
             self._middle = middle, middle.outline(progress.part(0.1, 0.5), edge)
             values = self._middle[1].known[edge]
             edge, values = edge[~np.isnan(values)], values[~np.isnan(values)]
-            anchors, progress = (
-                Pins(renumbered(edge, core, area)[0], values, True),
-                progress.part(0.5, 1),
-            )
-        self.whole = whole = Whole(plan, area, terrain, progress.part(0, 0.2), anchors, outer)
+            anchors = Pins(renumbered(edge, core, area)[0], values, True)
+            guide, progress = middle.as_middle(self._middle[1]), progress.part(0.5, 1)
+        self.whole = whole = Whole(plan, area, terrain, progress.part(0, 0.2), anchors, guide)
         self._outline = whole.sharpened(
             whole.outline(progress.part(0.2, 0.8)), progress.part(0.8, 1)
         )
@@ -247,10 +240,8 @@ class TiledRun:
         if self._middle is not None and at in self._middle[0].windows:
             whole, outline = self._middle
             middle = whole.piece(at), whole.surround(at, outline)
-        surround, own = (
-            self.whole.surround(at, self._outline),
-            cast(_Points, piece.site.source).survey,
-        )
+        surround = self.whole.surround(at, self._outline)
+        own = cast(_Points, piece.site.source).survey
         return Task(tile, piece, surround, middle, own, nearby, self._spread)
 
     def restore(self, grid: Grid) -> Grid:

@@ -31,7 +31,7 @@ from .plan import Plan
 from .points import Task, TiledRun
 from .whole import NO_PINS, Place
 
-_BATCH = 8  # draws that share a tile's mean and its multigrid; they add about half to its memory
+_BATCH = 8  # draws that share a tile's mean and its multigrid, and are held in memory together
 _TOLERANCE = 0.03  # of the spread between the data: what the solver leaves would show as a seam
 
 
@@ -128,7 +128,7 @@ def _unloaded(piece: Piece, layout: Layout, fixed: Fixed, chosen: np.ndarray) ->
 def _share(seed: int, numbers: range, task: tuple[Piece, Wanted], progress: Progress) -> Share:
     piece, wanted = task
     layout, _, data, *_ = piece.load(progress.part(0, 0.2))
-    plate, corner = _unloaded(piece, layout, data, piece.standing.solved), piece.site.window.corner
+    plate, corner = _unloaded(piece, layout, data, piece.standing.fed), piece.site.window.corner
     loads = (Load(*Noise(seed, number, corner).loads(plate)) for number in numbers)
     found = [piece.equations(layout, plate, loads, wanted, progress)] if plate.cells.any() else []
     return Share(found, [0 * part.nodes for part in found], NO_PINS, None, (0, 0))
@@ -139,7 +139,7 @@ def _vary(task: _Task, progress: Progress) -> list[Grid]:
     mean, home = task.mean.solve(progress.part(0, share))
     layout, rim = mean.layout, task.draws[0][1].rim.nodes
     fixed = Pins(rim, np.zeros(len(rim))).added_to(mean.data, layout)
-    on_plate, settings = piece.held(layout, fixed), piece.site.problem.settings
+    on_plate, settings = piece.held(layout, fixed) & piece.standing.fed, piece.site.problem.settings
     plate = _unloaded(piece, layout, fixed, on_plate)
     drawing = Drawing(mean, settings, plate, on_plate, task.doubt, task.lever, progress.part(0, 0))
     # The plate holds the rim at zero. Moving the rim is the same as pushing the nodes beside it.

@@ -34,7 +34,7 @@ from .refinement import Refinement
 
 Place = tuple[int, int]  # a tile's row and column
 NO_PINS = Pins(np.empty(0, np.int64), np.empty(0))
-OUTLINING = 0.3  # about the share of the time that the first two passes take
+OUTLINING = 0.4  # about the share of the time that the passes before the last take
 _RANGE_STEP = 8  # the values' range is read at every so many nodes of the sample
 
 
@@ -49,6 +49,17 @@ class Terrain:
     model: Model
 
 
+@dataclass(frozen=True)
+class _SampleFrame(Frame):
+    """The sample's frame, in units of a given `length`."""
+
+    length: float = 1.0
+
+    @property
+    def unit(self) -> float:
+        return self.length
+
+
 class Outline(NamedTuple):
     """A coarse solution: the `known` nodes, the sample's fill as a `guide`, and its `ends`."""
 
@@ -59,7 +70,10 @@ class Outline(NamedTuple):
 
 
 class Whole:
-    """An area after the first pass. `anchors` hold its nodes; an `outer` solve may surround it."""
+    """An area after the first pass. `anchors` hold its nodes.
+
+    A `guide`, of the ground around it or of its middle, sets its planes and choices.
+    """
 
     def __init__(
         self,
@@ -68,8 +82,9 @@ class Whole:
         terrain: Terrain,
         progress: Progress,
         anchors: Pins = NO_PINS,
-        outer: Guide | None = None,
+        guide: Guide | None = None,
     ) -> None:
+        outer = guide if guide and guide.rim else None
         self.plan, self.area, self._terrain, self._outer = plan, area, terrain, outer
         self._anchors = anchors if outer is None else outer.pins(area)
         self._tiling = tiling = Tiling.of(plan, area, terrain.network)
@@ -83,21 +98,28 @@ class Whole:
         self._numbers = dict(zip(self.windows, census.numbers))
         self.lost, self.layout = census.lost, census.with_every_block()
         frame, settings = self.layout.frame, terrain.settings
-        if outer is None:
+        if guide is None:
             check_placed(census.extremes.number)
             check_fixed(len(census.data_blocks), settings)
             problem = Problem(area, settings, None, terrain.model)
             self.choices = choices_for(census.sites.places, census.extremes, problem)
-            places = frame.from_map(Frame(area).to_map(census.sites.places))
-            sites = replace(census.sites, places=places)
-            search = Neighbours(places, 0, self.layout.barriers) if census.scattered else None
-            self._trend = fit_trend(sites, self.layout, search, settings.tension == 0)
+            # The fit judges the sites' spread in fine cells.
+            fine = _SampleFrame(frame.spec, length=Frame(area).unit)
+            places = fine.from_map(Frame(area).to_map(census.sites.places))
+            sites, layout = replace(census.sites, places=places), replace(self.layout, frame=fine)
+            search = Neighbours(places, 0, layout.barriers) if census.scattered else None
+            self._trend = fit_trend(sites, layout, search, settings.tension == 0).moved(fine, frame)
         else:
-            self.choices, self._trend = outer.choices, outer.trend_for(self.layout)
+            self.choices, self._trend = guide.choices, guide.trend_for(self.layout)
         self.standing = census.standing(self.choices.method(settings, Frame(area)))
         self._method = self.choices.method(settings, frame)
         self._fixed: Fixed | None = None
         self._probed, self._faults = self._beside_unknown()
+
+    def as_middle(self, outline: Outline) -> Guide:
+        """Return it as the guide of a wider area."""
+        block = self.layout.block
+        return replace(outline.guide, block=block * self.standing.solved[block], rim=None)
 
     def piece(self, place: Place) -> Piece:
         """Return a window with what the first pass found."""
@@ -183,18 +205,12 @@ class Whole:
             return Surround(
                 pins, replace(guide, rim=(north, south, west, east)), outline.ends, None
             )
-        network = self.layout.network
-        corners = [
-            item.box for item in network.around(window.spec, REACH).where(self._is_measured).breaks
-        ]
-        box = area_for(
-            np.concatenate([window.spec.to_map(np.zeros((1, 2))), *corners]), window.spec
-        )
+        network, box = self.layout.network, window.spec
+        for item in network.around(window.spec, REACH).where(self._is_measured).breaks:
+            box = area_for(item.box, box)
         near = renumbered(known.nodes, area, with_margin(box, 1, area))[1]
-        beyond = (
-            Scattered(area.shape, known.nodes[near], known.values[near]),
-            network.around(box, REACH),
-        )
+        along = Scattered(area.shape, known.nodes[near], known.values[near])
+        beyond = along, network.around(box, REACH)
         return Surround(pins, replace(guide, throws={}), outline.ends, beyond)
 
     def _sampled(self, known: Scattered, other: float) -> np.ndarray:
@@ -208,11 +224,8 @@ class Whole:
         if not self._faults or self._outer is not None:
             return outline
         method, levelling = self._method, outline.guide.levelling
-        layout, plan, faults = (
-            self._census.layout,
-            self.plan,
-            self.layout.network.where(self._is_measured),
-        )
+        layout, plan = self._census.layout, self.plan
+        faults = layout.network.where(self._is_measured)
 
         def sketch(place: Place) -> Sketch:
             window, known = self.windows[place], outline.known
