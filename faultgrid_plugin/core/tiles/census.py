@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from ..arrays import components, stacked
+from ..arrays import components, stacked, where
 from ..errors import FaultGridError
 from ..faults.blocks import Layout
 from ..faults.network import FaultNetwork
@@ -20,6 +20,7 @@ from ..gridding.sites import Sites
 from ..gridding.surface import Extremes, Placed, Problem
 from ..gridding.trend import POOR, Trend
 from ..progress import Progress
+from ..raster import slices_in
 from ..solver.plate import plate_mesh
 from .plan import Scattered, Tiling, Window
 from .refinement import Patch, Refinement, patches_for
@@ -62,11 +63,13 @@ class Count(NamedTuple):
     """What one window found. Nodes are the area's, and blocks the window's.
 
     `marks` are nodes with their blocks: any two windows that share a block share one of them.
+    `moments` are each block's nodes in the part, their places' sum, and that of their squares.
     `held` are a sample of the held nodes, with their blocks and whether data hold them.
     """
 
     window: Window
     blocks: int
+    moments: np.ndarray
     marks: tuple[np.ndarray, np.ndarray]
     tied: tuple[np.ndarray, np.ndarray]
     held: tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -97,6 +100,7 @@ def count(site: Site, progress: Progress) -> Count:
     return Count(
         window,
         layout.count,
+        _moments(layout, window),
         (window.to_area(marks), block[marks]),
         (first, second),
         (window.to_area(held[kept]), block[held[kept]], np.flatnonzero(kept) < len(data)),
@@ -111,6 +115,19 @@ def count(site: Site, progress: Progress) -> Count:
         patches,
         source.scattered,
     )
+
+
+def _moments(layout: Layout, window: Window) -> np.ndarray:
+    """Return a row of three for each block, summed over its runs of nodes along the rows."""
+    block, frame = layout.block[slices_in(window.part, window.spec)], Frame(window.tiling.area)
+    row, column = where(np.diff(block, prepend=-1) != 0)
+    length = np.diff(row * block.shape[1] + column, append=block.size)
+    rows, columns = slices_in(window.part, frame.spec)
+    middle = frame.from_cells(np.c_[columns.start + column + (length - 1) / 2, rows.start + row])
+    square = np.abs(middle) ** 2 + frame.steps[0] ** 2 * (length**2 - 1) / 12
+    sums = np.zeros((layout.count + 1, 3), complex)
+    np.add.at(sums, block[row, column], length[:, None] * np.c_[np.ones(len(row)), middle, square])
+    return sums
 
 
 def _marks(layout: Layout, window: Window) -> np.ndarray:
@@ -141,6 +158,17 @@ class Standing(NamedTuple):
     poor: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class _Listed(Frame):
+    """A frame whose nodes lie at a table of `places`."""
+
+    places: np.ndarray | None = None
+
+    def from_cells(self, cells: np.ndarray) -> np.ndarray:
+        assert self.places is not None
+        return self.places[cells[:, 1], cells[:, 0]]
+
+
 class Census:
     """The blocks of the whole area, numbered as they are in one piece, and the data in them.
 
@@ -163,6 +191,9 @@ class Census:
         number, self._firsts = _joined(nodes, local, starts[-1])
         self.numbers = [np.append(0, number[a + 1 : b + 1]) for a, b in zip(starts, starts[1:])]
         pairs = list(zip(found, self.numbers))
+        self._moments = np.zeros((len(self._firsts) + 1, 3), complex)
+        for each, numbers in pairs:
+            np.add.at(self._moments, numbers, each.moments)
         self._tied = stacked((n[c.tied[0]], n[c.tied[1]]) for c, n in pairs)
         self._held = stacked((c.held[0], n[c.held[1]], c.held[2]) for c, n in pairs)
         self.sites = Sites(
@@ -191,6 +222,15 @@ class Census:
     def data_blocks(self) -> np.ndarray:
         """The block of each sampled node that data hold."""
         return self._held[1][self._held[2]]
+
+    def in_brief(self) -> Layout:
+        """Return a layout of two nodes a block, with the middle and the spread of them all."""
+        size, total, square = self._moments.T
+        size = np.maximum(size.real, 1)
+        spread = np.sqrt(np.maximum(square.real / size - np.abs(total / size) ** 2, 0))
+        places = (total / size)[:, None] + spread[:, None] * (-1, 1)
+        block = np.arange(len(size)).repeat(2).reshape(-1, 2)
+        return replace(self.layout, frame=_Listed(self._tiling.area, places=places), block=block)
 
     def with_every_block(self) -> Layout:
         """Return the layout with a node for each block that falls between the sample's."""

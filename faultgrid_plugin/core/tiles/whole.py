@@ -49,17 +49,6 @@ class Terrain:
     model: Model
 
 
-@dataclass(frozen=True)
-class _SampleFrame(Frame):
-    """The sample's frame, in units of a given `length`."""
-
-    length: float = 1.0
-
-    @property
-    def unit(self) -> float:
-        return self.length
-
-
 class Outline(NamedTuple):
     """A coarse solution: the `known` nodes, the sample's fill as a `guide`, and its `ends`."""
 
@@ -103,12 +92,11 @@ class Whole:
             check_fixed(len(census.data_blocks), settings)
             problem = Problem(area, settings, None, terrain.model)
             self.choices = choices_for(census.sites.places, census.extremes, problem)
-            # The fit judges the sites' spread in fine cells.
-            fine = _SampleFrame(frame.spec, length=Frame(area).unit)
-            places = fine.from_map(Frame(area).to_map(census.sites.places))
-            sites, layout = replace(census.sites, places=places), replace(self.layout, frame=fine)
-            search = Neighbours(places, 0, layout.barriers) if census.scattered else None
-            self._trend = fit_trend(sites, layout, search, settings.tension == 0).moved(fine, frame)
+            sites, pure = census.sites, settings.tension == 0
+            search = Neighbours(sites.places, 0, self.layout.barriers) if census.scattered else None
+            self._trend = fit_trend(sites, census.in_brief(), search, pure).moved(
+                Frame(area), frame
+            )
         else:
             self.choices, self._trend = guide.choices, guide.trend_for(self.layout)
         self.standing = census.standing(self.choices.method(settings, Frame(area)))
