@@ -46,6 +46,12 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
 
+def weighed_runs(sizes: np.ndarray, most: int) -> list[slice]:
+    """Split items into runs whose sizes add up to about `most`, unless one alone is larger."""
+    starts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // max(most, 1), prepend=-1))
+    return list(map(slice, starts, [*starts[1:], len(sizes)]))
+
+
 def rounding_of(values: np.ndarray) -> float:
     """Return the largest difference between values that may be only their rounding."""
     sample = values.ravel()[:: values.size // BATCH + 1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import Any, Callable, TypeVar
 
@@ -51,5 +52,5 @@ def each(work: Callable[[T], R], items: Sequence[T], check: Callable[[], Any] = 
 
 def start(work: Callable[..., R], *arguments: Any) -> Callable[[], R]:
     """Begin `work` on an idle thread. Call what this returns, once, to get the result."""
-    future: Future[R] = _pool(os.getpid()).submit(work, *arguments)
+    future: Future[R] = _pool(os.getpid()).submit(copy_context().run, work, *arguments)
     return lambda: work(*arguments) if future.cancel() else future.result()

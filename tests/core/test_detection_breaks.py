@@ -5,6 +5,7 @@ import pytest
 from checkout import DATA, faultgrid
 from detection import errors_with, is_mapped, mapped_faults
 from discontinuous import CREASES, line_error
+from faultgrid.faultgrid_plugin.core.errors import places_shown_by
 from horizons import FoldedHorizon
 from shapely.geometry import LineString, Point, box
 
@@ -153,6 +154,15 @@ def test_a_given_fault_that_makes_the_map_worse_is_named():
     (text,) = warned(xy, z, [cliff, slope])
     assert text.startswith("1 fault(s)")
     assert float(text.split("near ")[1].strip("(").split(",")[0]) == pytest.approx(3500, abs=120)
+
+
+def test_that_warning_names_the_place_in_the_users_coordinates():
+    xy = scatter(3000)
+    with places_shown_by(lambda place: place * 0 - 7):
+        (text,) = warned(
+            xy, 30 * np.tanh((xy[:, 0] - 3500) / 120), [LineString([(3500, 0), (3500, 5000)])]
+        )
+    assert "near -7, -7" in text
 
 
 @pytest.mark.parametrize("count", [30, 300, 5000])

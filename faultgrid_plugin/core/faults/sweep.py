@@ -9,9 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import ROUNDING, SMALL, TABLE_SIZE, expand, row_runs, rows_of, where
+from ..arrays import ROUNDING, SMALL, TABLE_SIZE, expand, row_runs, rows_of, weighed_runs, where
 from ..geometry.polylines import cross, dots, norm, segments_of
-from .batches import weighed_runs
 
 _CHAIN = 12  # segments
 _MARKS = 5000  # points along all the walls, from which distances to them are estimated

@@ -12,10 +12,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import ROUNDING, TABLE_SIZE, chunks, expand, stacked, where
+from ..arrays import ROUNDING, TABLE_SIZE, chunks, expand, stacked, weighed_runs, where
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import closest, dots, norm, ray_hits, subdivide
-from .batches import weighed_runs
 from .cuts import TOUCH
 
 Pairs = tuple[np.ndarray, np.ndarray]  # places or rays, and a chord for each
@@ -159,14 +158,8 @@ class Barriers:
         leaves = np.stack([self.start, self.end], axis=1)[: len(self.source)]
         return cKDTree(dots(as_pairs(leaves), 1)[0]).query(as_pairs(places))[0]
 
-    def leaves_near(self, places: np.ndarray, distance: float) -> Pairs:
-        """Return every pair of a place and a leaf within `distance` of it."""
-        none = np.empty(0, np.intp)
-        place, leaf = stacked([(none, none), *self.leaves_in_batches(places, distance)])
-        return place, leaf
-
     def leaves_in_batches(self, places: np.ndarray, distance: float) -> Iterator[Pairs]:
-        """Yield the pairs of `leaves_near`, a bounded number at a time."""
+        """Yield every pair of a place and a leaf within `distance` of it, in bounded batches."""
 
         def within(place: np.ndarray, chord: np.ndarray) -> np.ndarray:
             return self._gaps(places[place], chord) - self._stray[chord] <= distance

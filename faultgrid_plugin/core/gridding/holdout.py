@@ -111,13 +111,13 @@ def harmful_faults(cloud: Cloud, network: FaultNetwork) -> list[str]:
     cloud = spread_out(cloud, _MOST)
     barriers = tried.barriers(cloud.frame)
     reach = _BESIDE * spacing_at(cloud, cloud.places[:_PROBES])
-    point, leaf = barriers.leaves_near(cloud.places, reach)
     owners = expand(np.array([sum(len(path) - 1 for path in b.paths) for b in tried.breaks]))[0]
-    point, fault = np.divmod(
-        np.unique(point * len(tried.breaks) + owners[barriers.source[leaf]]), len(tried.breaks)
-    )
-    alone = np.bincount(point)[point] == 1
-    point, fault = point[alone][:_HELD], fault[alone][:_HELD]
+    first, last = np.full(len(cloud.z), len(tried.breaks)), np.full(len(cloud.z), -1)
+    for point, leaf in barriers.leaves_in_batches(cloud.places, reach):
+        np.minimum.at(first, point, owners[barriers.source[leaf]])
+        np.maximum.at(last, point, owners[barriers.source[leaf]])
+    point = np.flatnonzero(first == last)[:_HELD]
+    fault = first[point]
     xy, groups = cloud.frame.to_map(cloud.places[point]), []
     for number in np.flatnonzero(np.bincount(fault) >= _FEWEST):
         item, own = tried.breaks[number], np.flatnonzero(fault == number)

@@ -11,8 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import TABLE_SIZE, chunks, expand, row_runs, rows_of, stacked, where
-from ..faults.batches import weighed_runs
+from ..arrays import TABLE_SIZE, chunks, expand, row_runs, rows_of, stacked, weighed_runs, where
 from ..faults.blocks import ExactBlocks
 from ..faults.sweep import Walls
 from ..geometry.polylines import cross, gap_to_box, norm
