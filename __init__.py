@@ -59,7 +59,13 @@ _HOMES |= {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".faultgrid_plugin.{_HOMES[name]}", __name__), name)
+    found = getattr(import_module(f".faultgrid_plugin.{_HOMES[name]}", __name__), name)
+    if not isinstance(found, type):
+        from .faultgrid_plugin.core.errors import public
+
+        found = public(found)
+        found.__module__ = __name__  # where pickle looks for it
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

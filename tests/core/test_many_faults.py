@@ -1,5 +1,6 @@
 """Dense fault networks in bounded memory, the stated limits, and running out of memory."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -89,3 +90,15 @@ def test_running_out_of_memory_is_explained():
         faultgrid.shepard_surface(XY, XY[:, 0])(np.broadcast_to(0.0, (2**56, 2)))
     with pytest.raises(ZeroDivisionError):
         public(divmod)(1, 0)
+
+
+def test_every_public_function_explains_it():
+    class Greedy:
+        def __array__(self, *_, **__):
+            return np.empty(2**60, bool)
+
+    with pytest.raises(FaultGridError, match="ran out of memory"):
+        faultgrid.grid_points(Greedy(), [], SPEC)
+    for function in (getattr(faultgrid, name) for name in faultgrid.__all__):
+        assert isinstance(function, type) or function.__code__ is public(len).__code__
+        assert pickle.loads(pickle.dumps(function)) is function

@@ -17,6 +17,7 @@ from .visibility import Barriers
 _THIN = math.sqrt(0.1)
 _LATTICE = 2.0**14  # places are rounded to this many steps a cell
 _OFF_LATTICE = 8.01  # cells: keeps the sides of thinning squares off nodes and pixel edges
+_ASIDE = 1e-6, 0.37e-6  # cells: sites that are equally near then rank alike in every window
 _WIDEST = 128  # sites searched: an eye that sees too few of so many is shut in by faults
 _PAD = 3
 # The nodes within about three cells, nearest first.
@@ -67,7 +68,7 @@ class Neighbours:
 
     def _seen(self, eyes: np.ndarray, block: np.ndarray, width: int) -> np.ndarray:
         """Return those of each eye's `width` nearest sites that it sees."""
-        near = self.tree.query(_steady(eyes), width)[1].reshape(len(eyes), width)
+        near = self.tree.query(_steady(eyes) + _ASIDE, width)[1].reshape(len(eyes), width)
         near = np.ascontiguousarray(near.T)
         theirs = self.block[near]
         seen = (theirs == block) | (theirs == 0) | (block == 0)

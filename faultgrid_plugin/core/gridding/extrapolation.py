@@ -20,7 +20,7 @@ from ..solver.plate import Energy, Plate, Ties
 from .survey import Settings
 from .trend import POOR, Trend
 
-_SPARE_TENSION = 0.1  # for a block whose data leave the pure spline undetermined
+SPARE_TENSION = 0.1  # for a block whose data leave the pure spline undetermined
 
 
 class Fixed(NamedTuple):
@@ -69,7 +69,7 @@ def extrapolate(
     residual = fixed._replace(
         values=(fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
     )
-    ties, solved = _held_blocks(layout, home)
+    ties, solved = held_blocks(layout, home)
     if ties is not None:
         tied = ties.rows.indices
         planes = ties.rows.data * trend.at(frame.of_nodes(tied), block[tied])
@@ -77,14 +77,14 @@ def extrapolate(
 
     stages = [(solved, method.reach)]
     if math.isinf(method.reach):
-        firm = _determined(layout, fixed.nodes, method)
-        stages = [(firm, method.reach), (solved & ~firm, reach_of(_SPARE_TENSION, method.span))]
+        firm = determined_blocks(layout, fixed.nodes, method)
+        stages = [(firm, method.reach), (solved & ~firm, reach_of(SPARE_TENSION, method.span))]
     stages = [stage for stage in stages if stage[0].any()]
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
     for number, (chosen, reach) in enumerate(stages):
-        acting = _ties_within(ties, block, chosen, done, values)
-        plate = _plate(layout, chosen, residual, replace(method, reach=reach), acting)
+        acting = ties_within(ties, block, chosen, done, values)
+        plate = plate_for(layout, chosen, residual, replace(method, reach=reach), acting)
         ends = [0, 0.8, 1] if len(stages) > 1 else [0, 1]
         solution = solve_plate(
             plate, method.settings.tolerance, progress.part(*ends[number : number + 2])
@@ -105,13 +105,13 @@ def extrapolate(
 def unloaded_plate(layout: Layout, fixed: Fixed, method: Method) -> tuple[Plate, np.ndarray]:
     """Return the plate for `PlateSolver.respond`, with no values, and the blocks that it covers."""
     block = layout.block.ravel()
-    ties, solved = _held_blocks(layout, block[fixed.nodes])
-    ties = _ties_within(ties, block, solved, np.zeros_like(solved), None)
+    ties, solved = held_blocks(layout, block[fixed.nodes])
+    ties = ties_within(ties, block, solved, np.zeros_like(solved), None)
     unloaded = fixed._replace(values=np.zeros(len(fixed.nodes)))
-    return _plate(layout, solved, unloaded, method, ties), solved
+    return plate_for(layout, solved, unloaded, method, ties), solved
 
 
-def _plate(
+def plate_for(
     layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
 ) -> Plate:
     """Return the plate of the `chosen` blocks."""
@@ -123,18 +123,18 @@ def _plate(
     return Plate(cells, energy, fixed.nodes[held], fixed.values[held], fixed.stiffness[held], ties)
 
 
-def _held_blocks(layout: Layout, home: np.ndarray) -> tuple[Ties | None, np.ndarray]:
+def held_blocks(layout: Layout, home: np.ndarray) -> tuple[Ties | None, np.ndarray]:
     """Return the ties, and mark the blocks that are `home` to a fixed node, or tied to such."""
     counts = np.bincount(home, minlength=layout.count + 1)
     counts[0] = 0
-    if (ties := _tie_blocks(layout, counts < POOR)) is None:
+    if (ties := tie_blocks(layout, counts < POOR)) is None:
         return None, counts > 0
     block = layout.block.ravel()[ties.rows.indices]
     group = components(block[1::4], block[2::4], len(counts))
     return ties, np.bincount(group, counts)[group] > 0
 
 
-def _tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
+def tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
     """Return the terms that join the sides of creases and of faults whose throw is known, if any.
 
     Where a grid line crosses one, each side is continued straight to it, and the two then differ
@@ -170,7 +170,7 @@ def _tie_blocks(layout: Layout, poor: np.ndarray) -> Ties | None:
     return Ties(sparse.vstack(rows, "csr"), np.concatenate(targets))
 
 
-def _determined(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray:
+def determined_blocks(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray:
     """Mark the blocks in which the pure spline is unique (the paper's theorem 3.9).
 
     No plane may vanish at all of a block's fixed nodes; without the cross term, no bilinear
@@ -197,7 +197,7 @@ def _determined(layout: Layout, nodes: np.ndarray, method: Method) -> np.ndarray
     return firm
 
 
-def _ties_within(
+def ties_within(
     ties: Ties | None,
     block: np.ndarray,
     chosen: np.ndarray,

@@ -21,7 +21,7 @@ from .local import local_values
 # A patch of fewer nodes than this, or a band with less than this share of them clear of its edge,
 # is quicker to factorise than to set up for multigrid.
 _DIRECT, _CORE = 20_000, 0.85
-_COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
+COLLAR = 3  # slivers draw on the solved nodes within this many cells of any sliver
 _SEEN, _ENOUGH = 10, 4  # the nodes that a sliver's spline takes, and the fewest that end the search
 _WIDTHS = 16, 64, 256, 1024  # nodes searched: down a narrow wedge, its own side's may be far off
 _IN_LINE = 0.01  # width over length: nodes of one row or column, and no others
@@ -39,7 +39,7 @@ def finish(
     progress: Progress,
 ) -> tuple[Profiles, bool]:
     """Fill the nodes that no block determines; return the throws used, and if that converged."""
-    _extend_into_slivers(layout, values, progress)
+    extend_into_slivers(layout, values, progress)
     unknown = np.isnan(values) & ~layout.void
     if not unknown.any():
         return {}, True
@@ -52,12 +52,12 @@ def finish(
     # Throws carried from afar must not take a block beyond everything that is known.
     low = np.fmin.reduce(values, None, initial=ends[0])
     high = np.fmax.reduce(values, None, initial=ends[1])
-    converged = _fill_from_edges(layout, values, edges.jumps(throws), method, progress)
+    converged = fill_from_edges(layout, values, edges.jumps(throws), method, progress)
     values[unknown] = np.clip(values[unknown], low, high)
     return throws, converged
 
 
-def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
+def extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress) -> None:
     """Give each node in a sliver the value of a local spline through the nodes that it sees.
 
     The paper fills slivers across the faults, which smears the tip of every wedge.
@@ -67,7 +67,7 @@ def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress)
     todo = todo[np.isnan(flat[todo])]
     if not len(todo):
         return
-    steps = np.arange(-_COLLAR, _COLLAR + 1)
+    steps = np.arange(-COLLAR, COLLAR + 1)
     near = np.zeros(values.size, bool)
     for step in steps:
         near[np.clip(todo[:, None] + (step * columns + steps), 0, values.size - 1)] = True
@@ -100,7 +100,7 @@ def _extend_into_slivers(layout: Layout, values: np.ndarray, progress: Progress)
     each(work, chunks(len(todo), _SLIVERS), progress)
 
 
-def _fill_from_edges(
+def fill_from_edges(
     layout: Layout, values: np.ndarray, jumps: Jumps, method: Method, progress: Progress
 ) -> bool:
     """Fill what is left, across faults and with these `jumps`; return whether that converged.

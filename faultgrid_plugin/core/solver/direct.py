@@ -22,11 +22,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..threads import THREADS, each
-from .operator import Bending, spread
+from .operator import Bending
 
 _WORTH_A_THREAD = 3000  # unknowns
 _LARGEST_PART = 100_000  # unknowns; a cancel waits for one part to be factorised
-_SHIFTS: dict[type, float] = {np.float32: 1e-5, np.float64: 1e-11}  # of the diagonal
+_SHIFTS: dict[type, float] = {np.float32: 1e-6, np.float64: 1e-11}  # of the diagonal
 _Jobs = SimpleQueue[Optional[Callable[[], object]]]
 
 
@@ -65,7 +65,8 @@ class Factors:
 
     def __init__(self, matrix: sparse.spmatrix, shift: float) -> None:
         self._held: list[SuperLU] = []
-        own = np.abs(matrix.diagonal())
+        # In single precision they would decay to subnormal numbers, which are slow on x86.
+        own = np.abs(matrix.diagonal()).astype(float)
         raised = matrix.tocsc() + sparse.diags(shift * own + (1e-15 * own.max() or 1), format="csc")
         makers = _idle_makers(os.getpid())
         self._maker = makers.get()
@@ -111,15 +112,10 @@ class Band:
     def of(
         cls, unknowns: np.ndarray, bending: Bending, explicit: sparse.csr_matrix, dtype: type
     ) -> Band:
-        """Factorise the operator on some unknowns, in single or double precision."""
+        """Factorise the operator on some unknowns, with its rows rounded to `dtype`."""
         if not len(unknowns):
             return cls([])
-        rows = explicit[unknowns]
-        regular = np.flatnonzero(~np.isin(unknowns, bending.odd, assume_unique=True))
-        if len(regular):
-            stencil = bending.stencil.rows(unknowns[regular], explicit.shape[1])
-            rows = rows + spread(stencil, regular, len(unknowns))
-        rows, shift = rows.astype(dtype, copy=False), _SHIFTS[dtype]
+        rows, shift = bending.rows(unknowns, explicit).astype(dtype, copy=False), _SHIFTS[dtype]
         square = rows[:, unknowns]
         count = max(min(len(unknowns) // _WORTH_A_THREAD, THREADS), len(unknowns) // _LARGEST_PART)
         if count < 2:

@@ -124,12 +124,12 @@ class Multigrid:
             basis = next_basis()
             progress()
             # Only the bending is on the way to the next level; other threads do the rest.
+            factorising.append(start(Band.of, band[usable[band]], bending, explicit, np.float32))
             weights = chebyshev(*(_COARSE if self._levels else _FINE))
             level = start(Level, basis, bending, explicit, usable, weights)
             softened = start(springs.coarsen, basis, bending.stencil)
             aspect, steps = _coarsened(aspect)
             next_basis = start(Basis, basis.coarse, steps)
-            factorising.append(start(Band.of, band[usable[band]], bending, explicit, np.float32))
             del explicit
             mesh, bending = basis.coarse, coarsen_bending(basis, bending)
             progress()

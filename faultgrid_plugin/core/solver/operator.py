@@ -12,7 +12,7 @@ from scipy import sparse
 from ..arrays import ROUNDING, chunks
 from ..threads import each
 
-BLOCK = 280_000  # nodes at a time, in single precision: enough to hide Python's cost
+BLOCK = 140_000  # nodes at a time, in single precision: enough to hide Python's cost
 _local = threading.local()
 
 
@@ -116,6 +116,14 @@ class Bending:
         for term in terms:
             total = total + term if term.nnz else total
         return total
+
+    def rows(self, unknowns: np.ndarray, explicit: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Return the whole operator's rows for ascending unknowns, given its `explicit` part."""
+        regular = np.flatnonzero(~np.isin(unknowns, self.odd, assume_unique=True))
+        if not len(regular):
+            return explicit[unknowns]
+        stencil = self.stencil.rows(unknowns[regular], explicit.shape[1])
+        return explicit[unknowns] + spread(stencil, regular, len(unknowns))
 
 
 class _Part(NamedTuple):

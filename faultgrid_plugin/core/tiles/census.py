@@ -14,7 +14,7 @@ from ..errors import FaultGridError
 from ..faults.blocks import Layout
 from ..faults.network import FaultNetwork
 from ..geometry.frame import Frame
-from ..gridding.extrapolation import Fixed, Method, _determined, _tie_blocks
+from ..gridding.extrapolation import Fixed, Method, determined_blocks, tie_blocks
 from ..gridding.guide import Choices, Pins
 from ..gridding.sites import Sites
 from ..gridding.surface import Extremes, Placed, Problem
@@ -92,7 +92,7 @@ def count(site: Site, progress: Progress) -> Count:
     kept = window.owns(held) & ~np.isin(held, sites.nodes[~chosen])
     own = own[chosen[own]]
     origin = Frame(window.tiling.area).from_cells(np.array([window.corner[::-1]]))
-    ties, marks = _tie_blocks(layout, np.zeros(layout.count + 1, bool)), _marks(layout, window)
+    ties, marks = tie_blocks(layout, np.zeros(layout.count + 1, bool)), _marks(layout, window)
     tied = np.empty(0, int) if ties is None else ties.rows.indices
     patches, sides = patches_for(window, layout, held, tied), block[tied]
     first, second = np.unique(np.array([sides[1::4], sides[2::4]]), axis=1)
@@ -261,7 +261,7 @@ class Census:
         fed = np.isin(group, group[self.data_blocks]) & solved
         if np.isinf(method.reach):
             held = cast(np.ndarray, Scattered(self._tiling.area.shape, nodes, block))
-            firm = _determined(replace(self.layout, block=held), nodes, method)
+            firm = determined_blocks(replace(self.layout, block=held), nodes, method)
             firm = np.bincount(group, firm)[group] > 0
         return Standing(solved, fed, firm, counts < POOR)
 

@@ -18,7 +18,7 @@ from ..progress import Progress
 from ..raster import slices_in
 from ..solver.bsplines import Basis
 from ..solver.direct import Factors
-from ..solver.operator import Bending, Mesh, fixed_width, spread, used_columns
+from ..solver.operator import Mesh, fixed_width, spread, used_columns
 from ..solver.plate import Plate, plate_bending, plate_mesh
 from ..solver.transfer import Transfer, coarsen_bending
 from .plan import Window
@@ -144,13 +144,6 @@ def _unknowns_in(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     return np.append(np.flatnonzero(marked & mesh.live), extra)
 
 
-def rows_of_energy(bending: Bending, unknowns: np.ndarray) -> sparse.csr_matrix:
-    """Return the energy's rows for some unknowns, in ascending order."""
-    regular = np.flatnonzero(~np.isin(unknowns, bending.odd))
-    stencil = bending.stencil.rows(unknowns[regular], bending.matrix.shape[1])
-    return bending.explicit()[unknowns] + spread(stencil, regular, len(unknowns))
-
-
 def _picking(nodes: np.ndarray, size: int) -> sparse.csr_matrix:
     return fixed_width(nodes.astype(np.int32)[:, None], np.ones((len(nodes), 1)), size)
 
@@ -167,8 +160,8 @@ def condense(
     splines, size = _Splines(plate, window, refined, progress), window.spec.size
     keys, marks = zip(*map(splines.keys, range(len(splines.used))))
     bending = [
-        splines.lift(rows_of_energy(splines.bendings[level], used[own]), level, 0.5)
-        for level, (used, own) in enumerate(zip(splines.used, marks))
+        splines.lift(energy.rows(used[own], energy.explicit()), level, 0.5)
+        for level, (energy, used, own) in enumerate(zip(splines.bendings, splines.used, marks))
     ]
     progress()
     # Each spring and tie counts in one window alone. Two might differ a little on its value, and

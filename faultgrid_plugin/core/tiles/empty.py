@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import stacked
 from ..faults.blocks import Layout
 from ..faults.throws import Jumps
-from ..gridding.finishing import _extend_into_slivers, finish
+from ..gridding.finishing import extend_into_slivers, finish
 from ..gridding.guide import Guide, Pins
 from ..progress import Progress
 from .piece import Piece
@@ -39,7 +39,7 @@ def slivers_of(sketch: Sketch, progress: Progress) -> Pins:
     """Return the values in the part's slivers, at the area's nodes. Throws are read there too."""
     (layout, values), window = sketch.laid_out(progress.part(0, 0.5)), sketch.piece.site.window
     nodes = np.flatnonzero(layout.slivers & np.isnan(values))
-    _extend_into_slivers(layout, values, progress)
+    extend_into_slivers(layout, values, progress)
     nodes = nodes[window.owns(nodes) & ~np.isnan(values.flat[nodes])]
     return Pins(window.to_area(nodes), values.flat[nodes])
 

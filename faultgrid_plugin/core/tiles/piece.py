@@ -13,15 +13,15 @@ from ..faults.blocks import Layout
 from ..faults.network import FaultNetwork
 from ..faults.throws import CutEdges
 from ..gridding.extrapolation import (
-    _SPARE_TENSION,
+    SPARE_TENSION,
     Fixed,
     Method,
-    _held_blocks,
-    _plate,
-    _tie_blocks,
-    _ties_within,
+    held_blocks,
+    plate_for,
+    tie_blocks,
+    ties_within,
 )
-from ..gridding.finishing import _COLLAR, _extend_into_slivers, finish
+from ..gridding.finishing import COLLAR, extend_into_slivers, finish
 from ..gridding.guide import Choices, Guide, Pins
 from ..gridding.limits import Limits
 from ..gridding.surface import Surface, stretched
@@ -119,11 +119,11 @@ class Piece:
         """Return the plates of the `solved` blocks, for what the planes leave."""
         method, firm = self.method(layout), self.standing.firm
         left = (fixed.values - self.planes(layout, fixed.nodes)) / method.extent
-        ties = _tie_blocks(layout, self.standing.poor)
+        ties = tie_blocks(layout, self.standing.poor)
         if ties is not None:
             planes = (ties.rows.data * self.planes(layout, ties.rows.indices)).reshape(-1, 4)
             ties = Ties(ties.rows, (ties.targets - planes.sum(axis=1)) / method.extent)
-        spare = replace(method, reach=reach_of(_SPARE_TENSION, method.span))
+        spare = replace(method, reach=reach_of(SPARE_TENSION, method.span))
         return [
             plate_of(layout, chosen, fixed._replace(values=left), how, ties)
             for chosen, how in ((solved & firm, method), (solved & ~firm, spare))
@@ -131,7 +131,7 @@ class Piece:
 
     def held(self, layout: Layout, fixed: Fixed) -> np.ndarray:
         """Mark the solved blocks that these nodes hold within the window."""
-        return self.standing.solved & _held_blocks(layout, layout.block.ravel()[fixed.nodes])[1]
+        return self.standing.solved & held_blocks(layout, layout.block.ravel()[fixed.nodes])[1]
 
     def equations(
         self,
@@ -147,7 +147,7 @@ class Piece:
         marked = probed.cuts(window.spec).ends()
         if wanted.faults:
             marked |= ndimage.maximum_filter(~self.standing.solved[layout.block] & ~layout.void, 3)
-            marked |= ndimage.maximum_filter(layout.slivers, 2 * _COLLAR + 1)
+            marked |= ndimage.maximum_filter(layout.slivers, 2 * COLLAR + 1)
         marked[window.rims[0]] = marked[:, window.rims[1]] = marked.flat[wanted.nodes] = True
         nodes = np.flatnonzero(marked)
         found = condense(plate, loads, window, wanted.refined, nodes[window.owns(nodes)], progress)
@@ -170,7 +170,7 @@ class Piece:
         values.flat[surround.rim.nodes[cut_off]] = surround.rim.values[cut_off]
         if surround.beyond is not None:
             (beyond, network), extended = surround.beyond, values.copy()
-            _extend_into_slivers(layout, extended, progress.part(0, 0))
+            extend_into_slivers(layout, extended, progress.part(0, 0))
             ends = np.flatnonzero(layout.network.cuts(window.spec).ends())
             here = window.to_area(ends), extended.flat[ends]
             known = Scattered.of(beyond.shape, [here, (beyond.nodes, beyond.values)])
@@ -215,8 +215,8 @@ def plate_of(
     layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
 ) -> Plate:
     """Return the plate of the `chosen` blocks, with the ties among them."""
-    acting = _ties_within(ties, layout.block.ravel(), chosen, np.zeros_like(chosen), None)
-    return _plate(layout, chosen, fixed, method, acting)
+    acting = ties_within(ties, layout.block.ravel(), chosen, np.zeros_like(chosen), None)
+    return plate_for(layout, chosen, fixed, method, acting)
 
 
 def share_of(task: tuple[Piece, Wanted], progress: Progress) -> Share:

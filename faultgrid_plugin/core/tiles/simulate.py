@@ -15,7 +15,7 @@ from ..arrays import chunks
 from ..faults.blocks import Layout
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
-from ..gridding.extrapolation import Fixed, _tie_blocks
+from ..gridding.extrapolation import Fixed, tie_blocks
 from ..gridding.guide import Pins
 from ..gridding.limits import LimitSource
 from ..gridding.points import prepare
@@ -25,7 +25,7 @@ from ..model.uncertainty import Uncertainty
 from ..progress import Progress
 from ..raster import Grid, GridSpec
 from ..solver.plate import Plate, Ties, plate_bending, plate_mesh
-from .coarse import Load, rows_of_energy
+from .coarse import Load
 from .piece import Piece, Share, Surround, Wanted, plate_of
 from .plan import Plan
 from .points import Task, TiledRun
@@ -120,7 +120,7 @@ def _batch(
 def _unloaded(piece: Piece, layout: Layout, fixed: Fixed, chosen: np.ndarray) -> Plate:
     """Return the plate of the `chosen` blocks, with nothing but random loads to move it."""
     method = draw_method(piece.choices, piece.site.problem.settings, layout.frame)[0]
-    if (ties := _tie_blocks(layout, piece.standing.poor)) is not None:
+    if (ties := tie_blocks(layout, piece.standing.poor)) is not None:
         ties = Ties(ties.rows, 0 * ties.targets)
     return plate_of(layout, chosen, fixed._replace(values=0 * fixed.values), method, ties)
 
@@ -145,7 +145,7 @@ def _vary(task: _Task, progress: Progress) -> list[Grid]:
     # The plate holds the rim at zero. Moving the rim is the same as pushing the nodes beside it.
     pinned = np.isin(rim, plate.held) & ~np.isin(rim, mean.data.nodes)
     bending = plate_bending(plate.cells, plate_mesh(plate.cells), plate.energy)
-    rows = rows_of_energy(bending, rim[pinned])
+    rows = bending.rows(rim[pinned], bending.explicit())
     if plate.ties is not None:
         rows = rows + plate.ties.rows[:, rim[pinned]].T @ plate.ties.rows
     grids, progress = [], progress.part(share, 1)

@@ -16,7 +16,7 @@ from ..faults.network import REACH, Break, FaultNetwork
 from ..faults.throws import CutEdges, Jumps
 from ..geometry.frame import Frame
 from ..gridding.extrapolation import Fixed, Method
-from ..gridding.finishing import _fill_from_edges, finish
+from ..gridding.finishing import fill_from_edges, finish
 from ..gridding.guide import Guide, Pins
 from ..gridding.limits import LimitSource
 from ..gridding.surface import Problem, check_fixed, check_placed, choices_for, levelling_for
@@ -236,7 +236,7 @@ class Whole:
         ]
         if near:
             rises = Jumps(*stacked(plan.run(near, sketch, rises_of, progress.part(0.4, 0.9))))
-            _fill_from_edges(layout, values, rises, method, progress.part(0.9, 1))
+            fill_from_edges(layout, values, rises, method, progress.part(0.9, 1))
             np.copyto(outline.guide.values, values, where=~np.isnan(outline.guide.values))
         return outline._replace(guide=replace(outline.guide, levelling=levelling))
 
