@@ -53,6 +53,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
                 DETECT_CREASES,
                 tr("Detect creases too"),
                 tr("Finds lines along which only the slope breaks, and keeps them sharp."),
+                optional=True,
                 advanced=True,
             ),
             *solver_outputs(tr("Surface")),

@@ -88,8 +88,7 @@ def decode(wkbs: Sequence[bytes], first_row: int) -> Geometries:
 
     more, more_rows, shapes, shape_rows = [], [], [], []
     for row in np.flatnonzero(others).tolist():
-        geometry = QgsGeometry()
-        geometry.fromWkb(wkbs[row])
+        geometry = from_wkb(wkbs[row])
         for part in _parts(geometry.constGet()):
             if isinstance(part, QgsPoint):
                 more.append((part.x(), part.y(), part.z()))
@@ -106,8 +105,13 @@ def decode(wkbs: Sequence[bytes], first_row: int) -> Geometries:
 
 def as_qgis(shape: BaseGeometry) -> QgsGeometry:
     """Return a shapely shape as a QGIS geometry."""
+    return from_wkb(shape.wkb)
+
+
+def from_wkb(wkb: bytes) -> QgsGeometry:
+    """Return well-known binary as a QGIS geometry."""
     geometry = QgsGeometry()
-    geometry.fromWkb(shape.wkb)
+    geometry.fromWkb(wkb)
     return geometry
 
 

@@ -58,7 +58,7 @@ class PythonLog:
 
     def __exit__(self, kind: object, *_: object) -> None:
         for message in self._doubts if kind is None else ():
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=4)  # past the reader, and `errors.public`
 
 
 def check_bytes(size: int, cost: int = 1) -> None:

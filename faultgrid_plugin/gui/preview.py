@@ -8,8 +8,7 @@ import numpy as np
 from qgis.core import (
     QgsFeatureRequest,
     QgsGeometry,
-    QgsMultiPoint,
-    QgsPoint,
+    QgsPointXY,
     QgsProcessing,
     QgsProcessingUtils,
     QgsWkbTypes,
@@ -142,10 +141,10 @@ class Preview(QObject):
             self._form.flagged.say("")
             return
         flagged = self._table[self._table[:, 2] > threshold]
-        shown = QgsMultiPoint()
-        for x, y, _ in flagged[:: len(flagged) // _MOST_DRAWN + 1].tolist():
-            shown.addGeometry(QgsPoint(x, y))
-        self.points.setToGeometry(QgsGeometry(shown), self._crs)
+        shown = [
+            QgsPointXY(x, y) for x, y, _ in flagged[:: len(flagged) // _MOST_DRAWN + 1].tolist()
+        ]
+        self.points.setToGeometry(QgsGeometry.fromMultiPointXY(shown), self._crs)
         exact = self._share_read == 1
         told = tr("Points flagged: {:,}.") if exact else tr("Points flagged: about {:,}.")
         self._form.flagged.say(told.format(round(len(flagged) / self._share_read)))

@@ -9,8 +9,6 @@ from typing import Any, Callable, ClassVar
 
 from qgis.core import (
     QgsApplication,
-    QgsExpressionContext,
-    QgsExpressionContextUtils,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -75,8 +73,7 @@ class Runner(QObject):
         self.cancel()
         project, context, feedback = QgsProject.instance(), QgsProcessingContext(), _Feedback()
         context.setProject(project)
-        scopes = QgsExpressionContextUtils.globalProjectLayerScopes(None)
-        context.setExpressionContext(QgsExpressionContext(scopes))
+        context.setExpressionContext(project.createExpressionContext())
         accepted, refusal = algorithm.checkParameterValues(parameters, context)
         if not accepted:
             then(Outcome({}, refusal, [], [], context))

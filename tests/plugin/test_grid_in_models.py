@@ -68,3 +68,17 @@ def test_a_saved_and_edited_model_equals_a_direct_run(run, project, tmp_path):
     assert succeeded, log.text
     direct = run("grid", INPUT=layers["picks"], FAULTS=layers["faults"], TENSION=0.3, **settings)
     assert_allclose(read_raster(tmp_path / "a.tif").values, direct.raster().values)
+
+
+def test_no_parameter_since_the_release_makes_a_saved_model_invalid():
+    model = QgsProcessingModelAlgorithm()
+    step = QgsProcessingModelChildAlgorithm("faultgrid:detectandgrid")
+    step.setChildId("map")
+    released = ("DEPTHS", "METHOD", "CURVE", "FAULT_BUFFER", "SMOOTHING", "R1", "TOLERANCE")
+    for name in (*released, "ENERGY", "BLANK_FAULTS", "BLANK_EMPTY_BLOCKS"):
+        value = step.algorithm().parameterDefinition(name).defaultValue()
+        step.addParameterSources(
+            name, [QgsProcessingModelChildParameterSource.fromStaticValue(value)]
+        )
+    model.addChildAlgorithm(step)
+    assert model.validateChildAlgorithm("map") == (True, [])

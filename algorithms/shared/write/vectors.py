@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import sqlite3
+import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -21,7 +22,6 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
-    QgsPoint,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
@@ -34,7 +34,7 @@ from shapely.geometry.base import BaseGeometry
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ..frame import Frame
 from ..gdal_errors import gdal_failures, quietly
-from ..geometry import as_qgis
+from ..geometry import as_qgis, from_wkb
 from ..job import Job
 from ..sidecars import check_shared_prj
 from ..text import tr
@@ -60,7 +60,10 @@ def write_points(job: Job, name: str, frame: Frame, xy: np.ndarray, columns: Col
     Returns the output's value, which is None for an optional output that was not asked for.
     """
     places = np.c_[frame.to_map(xy[:, :2]), xy[:, 2:]]
-    geometries = (QgsGeometry(QgsPoint(*place.tolist())) for place in places)
+    # Not through a QgsPoint: PyQGIS can crash if it frees an object that a Python wrapper still
+    # names while another thread is making one.
+    header = struct.pack("<BI", 1, 1001 if xy.shape[1] == 3 else 1)
+    geometries = (from_wkb(header + place.tobytes()) for place in places.astype("<f8"))
     kind = "PointZ" if xy.shape[1] == 3 else "Point"
     return _write(job, name, frame, kind, geometries, columns)
 

@@ -55,13 +55,15 @@ def detect_unaided(
     # Means are less noisy than points, so at the data's own threshold they may show smaller throws.
     least_throw = sigma0 - own**2 / sigma0 if sigma0 > own else 0.0
     trace = partial(trace_faults, keenness=keenness, least_throw=least_throw, curve=curve)
-    traces = trace(finest, drawn=cKDTree(places[:0]), progress=progress.part(0.55, 0.9))
+    traces = trace(finest, drawn=cKDTree(places[:0]), progress=progress.part(0.55, 0.7))
     clean = cKDTree(np.concatenate([places[:0], *(t.path for t in traces if not t.check)]))
     outline = [places]
-    for level in coarser():
-        traces += trace(level, drawn=clean, progress=progress.part(0.9, 0.9))
+    shares = np.linspace(0.7, 0.95, len(_CELLS) + 1).tolist()
+    for level, *share in zip(coarser(), shares, shares[1:]):
+        traces += trace(level, drawn=clean, progress=progress.part(*share))
         outline.append(level.mesh.xy)
 
+    progress(shares[-1])
     traces = without_repeats(traces, known)
     paths = connect(traces, known, np.concatenate(outline))
     faults = [

@@ -94,7 +94,7 @@ def write_grid(
     with replacing(path) as temporary:
         warning = write_format(temporary, grid, chosen, progress)
     if warning:
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(warning, stacklevel=3)  # past `errors.public`
 
 
 def format_for(path: FilePath, name: str | None = None) -> GridFormat:
