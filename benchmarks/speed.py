@@ -1,6 +1,6 @@
 """The whole of `grid_points`, with default settings, beside GMT and SAGA.
 
-    python3 benchmarks/speed.py [peers] [faults] [large] [iterations]
+    python3 benchmarks/speed.py [peers] [faults] [memory] [large] [iterations]
 
 Each run has a process of its own, so that its peak memory is its own.
 """
@@ -125,6 +125,15 @@ def faults() -> None:
         print(f"| {count:,} | {none:.2f} | {many:.2f} | {many / none:.1f} |")
 
 
+def memory() -> None:
+    """10 million nodes and 20 faults, in one piece."""
+    print("| points | seconds | bytes a node |")
+    spec = square(3163)
+    for count in (500, 2000, 20_000):
+        cost = isolated(run_points, FoldedHorizon(20), count, spec, 1)
+        print(f"| {count:,} | {cost.seconds:.1f} | {cost.memory / spec.size:.0f} |")
+
+
 def large() -> None:
     """54 million nodes beside one million, with five faults."""
     print("| job | nodes | seconds | µs a node | bytes a node | iterations |")
@@ -152,7 +161,7 @@ def iterations() -> None:
 
 
 if __name__ == "__main__":
-    for part in (peers, faults, large, iterations):
+    for part in (peers, faults, memory, large, iterations):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"\n{part.__doc__}", flush=True)
             part()
