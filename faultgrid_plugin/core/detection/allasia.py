@@ -28,7 +28,7 @@ _FIRST, _EACH, _SIDE = 250, 17, 0.14
 # false fault points that it lets in show no gap.
 EPSILON = 1 / 128
 _ROUNDS = 40  # a rectangle creeps 0.035 of the side in each
-_GAP = 0.55  # of a neighbourhood's range: on a slope, about one in twenty has so large a gap
+_GAP = 0.55  # of a neighbourhood's range: a smooth slope seldom has so large a gap
 _STRONG = 1 / 24  # of the range: about the paper's own thresholds, over which it keeps every point
 _STRAY = 0.2  # of the usual barycentres in a cell: fewer are off the fault
 _BATCH = 50_000  # points between reports of progress

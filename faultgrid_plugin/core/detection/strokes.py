@@ -99,7 +99,7 @@ def paired(options: Iterable[Sequence[int]]) -> dict[int, int]:
 
 
 def _quantile(values: np.ndarray, share: float = 0.5) -> float:
-    """Do `np.quantile`, twenty times as fast on the few gates of most branches."""
+    """Do `np.quantile`, without its overhead, which dominates on the few gates of most branches."""
     ordered, (rank, part) = np.sort(values), divmod(share * (len(values) - 1), 1)
     low, high = ordered[int(rank)], ordered[min(int(rank) + 1, len(values) - 1)]
     return float(low + (high - low) * part)

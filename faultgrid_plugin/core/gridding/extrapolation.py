@@ -83,8 +83,8 @@ def extrapolate(
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
     for number, (chosen, reach) in enumerate(stages):
-        acting = ties_within(ties, block, chosen, done, values)
-        plate = plate_for(layout, chosen, residual, replace(method, reach=reach), acting)
+        acting = _ties_within(ties, block, chosen, done, values)
+        plate = _plate(layout, chosen, residual, replace(method, reach=reach), acting)
         ends = [0, 0.8, 1] if len(stages) > 1 else [0, 1]
         solution = solve_plate(
             plate, method.settings.tolerance, progress.part(*ends[number : number + 2])
@@ -106,12 +106,19 @@ def unloaded_plate(layout: Layout, fixed: Fixed, method: Method) -> tuple[Plate,
     """Return the plate for `PlateSolver.respond`, with no values, and the blocks that it covers."""
     block = layout.block.ravel()
     ties, solved = held_blocks(layout, block[fixed.nodes])
-    ties = ties_within(ties, block, solved, np.zeros_like(solved), None)
     unloaded = fixed._replace(values=np.zeros(len(fixed.nodes)))
-    return plate_for(layout, solved, unloaded, method, ties), solved
+    return plate_of(layout, solved, unloaded, method, ties), solved
 
 
-def plate_for(
+def plate_of(
+    layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
+) -> Plate:
+    """Return the plate of the `chosen` blocks, with the ties among them."""
+    acting = _ties_within(ties, layout.block.ravel(), chosen, np.zeros_like(chosen), None)
+    return _plate(layout, chosen, fixed, method, acting)
+
+
+def _plate(
     layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
 ) -> Plate:
     """Return the plate of the `chosen` blocks."""
@@ -197,7 +204,7 @@ def determined_blocks(layout: Layout, nodes: np.ndarray, method: Method) -> np.n
     return firm
 
 
-def ties_within(
+def _ties_within(
     ties: Ties | None,
     block: np.ndarray,
     chosen: np.ndarray,

@@ -140,7 +140,7 @@ class Drawing:
         layout, choices = mean.layout, mean.choices
         if mean.levelling is not None:
             mean.levelling.apply(mean.values, layout.frame.spec)
-        self._mean, self.plate_for, self._on_plate = replace(mean, levelling=None), plate, on_plate
+        self._mean, self._plate, self._on_plate = replace(mean, levelling=None), plate, on_plate
         self.method, self.scale = draw_method(choices, settings, layout.frame)
         self._solver = PlateSolver(plate, progress) if self.scale and on_plate.any() else None
         self._spread = math.sqrt(choices.model.roughness(choices.spacing)) * choices.model.trust
@@ -160,7 +160,7 @@ class Drawing:
 
         The `tolerance` is a share of the spread between the data.
         """
-        plate, block = self.plate_for, self._mean.layout.block
+        plate, block = self._plate, self._mean.layout.block
         if self._solver is None:
             return np.where(self._on_plate[block], 0.0, np.nan), True
         (moves, forces), soft = noise.loads(plate), np.isfinite(plate.stiffness)

@@ -1,7 +1,7 @@
 """Hands freed memory back to the system, which glibc's allocator does not do by itself.
 
 It keeps the sparse products of a large solve, a quarter of the peak, and then maps the work arrays
-afresh beside them. Other systems' allocators return such blocks at once.
+afresh beside them. Elsewhere than on glibc, this does nothing.
 """
 
 from __future__ import annotations

@@ -17,9 +17,8 @@ from ..gridding.extrapolation import (
     Fixed,
     Method,
     held_blocks,
-    plate_for,
+    plate_of,
     tie_blocks,
-    ties_within,
 )
 from ..gridding.finishing import COLLAR, extend_into_slivers, finish
 from ..gridding.guide import Choices, Guide, Pins
@@ -209,14 +208,6 @@ class Piece:
             iterations=iterations,
             converged=converged,
         )
-
-
-def plate_of(
-    layout: Layout, chosen: np.ndarray, fixed: Fixed, method: Method, ties: Ties | None
-) -> Plate:
-    """Return the plate of the `chosen` blocks, with the ties among them."""
-    acting = ties_within(ties, layout.block.ravel(), chosen, np.zeros_like(chosen), None)
-    return plate_for(layout, chosen, fixed, method, acting)
 
 
 def share_of(task: tuple[Piece, Wanted], progress: Progress) -> Share:

@@ -15,7 +15,7 @@ from ..arrays import chunks
 from ..faults.blocks import Layout
 from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
-from ..gridding.extrapolation import Fixed, tie_blocks
+from ..gridding.extrapolation import Fixed, plate_of, tie_blocks
 from ..gridding.guide import Pins
 from ..gridding.limits import LimitSource
 from ..gridding.points import prepare
@@ -26,7 +26,7 @@ from ..progress import Progress
 from ..raster import Grid, GridSpec
 from ..solver.plate import Plate, Ties, plate_bending, plate_mesh
 from .coarse import Load
-from .piece import Piece, Share, Surround, Wanted, plate_of
+from .piece import Piece, Share, Surround, Wanted
 from .plan import Plan
 from .points import Task, TiledRun
 from .whole import NO_PINS, Place

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist
 
-from ..arrays import SMALL
+from ..arrays import SMALL, rms
 from ..checks import as_amount, as_choice, as_positions
 from ..errors import FaultGridError, public
 from ..faults.reader import Field
@@ -219,7 +219,7 @@ def _left_out(logs: Logs, function: Function, progress: Progress) -> tuple[float
     some = logs.only(np.arange(len(logs.values)) % (len(logs.values) // _SAMPLE + 1) == 0)
     misses, well = some.values - function(some.xyz, progress), some.well_of
     offsets = np.bincount(well, misses) / np.bincount(well)
-    return float(np.sqrt(np.mean(offsets**2))), float(np.std(misses - offsets[well]))
+    return rms(offsets), float(np.std(misses - offsets[well]))
 
 
 def _solve(logs: Logs, method: str, goal: float, progress: Progress) -> tuple[str, Solution]:
