@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
-from ..faultgrid_plugin.core.maps.contour import automatic_interval, contour_grid
+from ..faultgrid_plugin.core.maps.bands import bands_of
+from ..faultgrid_plugin.core.maps.contour import automatic_interval, contours_of, trace
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
@@ -19,6 +20,7 @@ from .shared.write.vectors import write_shapes
 
 INTERVAL = "INTERVAL"
 BASE = "BASE"
+OUTPUT_FILLED = "OUTPUT_FILLED"
 
 
 class ContourAlgorithm(Algorithm):
@@ -35,7 +37,8 @@ class ContourAlgorithm(Algorithm):
             "Draws contours that run right up to each fault and stop, with none bunched along it "
             "and none on the ramp of a fault polygon. A wide polygon round a block is contoured.\n"
             "Give the faults that the surface was gridded with. Each line has its level, and "
-            "is_index marks the rounder levels, which are drawn heavier."
+            "is_index marks the rounder levels, which are drawn heavier. Filled contours are the "
+            "polygons between those lines and the faults."
         )
 
     def declare(self) -> list[Any]:
@@ -64,6 +67,13 @@ class ContourAlgorithm(Algorithm):
                 tr("Lines with level, is_index and inferred."),
                 declare.LINES,
             ),
+            declare.vector_output(
+                OUTPUT_FILLED,
+                tr("Filled contours"),
+                tr("Polygons that stop at faults, each with its lower and upper level."),
+                declare.POLYGONS,
+                optional=True,
+            ),
             QgsProcessingOutputNumber(INTERVAL, tr("The interval used")),
         ]
 
@@ -74,14 +84,9 @@ class ContourAlgorithm(Algorithm):
         if interval is None:
             interval = automatic_interval(grid.values)
             job.info(tr("Contour interval chosen from the values: {:g}.").format(interval))
-        contours = contour_grid(
-            grid,
-            faults,
-            interval,
-            base=job.number(BASE) or 0.0,
-            snap=job.number(SNAP_DISTANCE),
-            progress=job.progress.part(0.1, 0.8),
-        )
+        base, snap = job.number(BASE) or 0.0, job.number(SNAP_DISTANCE)
+        tracing = trace(grid, faults, interval, base, snap, job.progress.part(0.1, 0.5))
+        contours = contours_of(tracing, job.progress.part(0.5, 0.6))
         if not contours:
             job.warn(tr("There are no contours: the surface crosses no level at this interval."))
         columns = {
@@ -90,4 +95,15 @@ class ContourAlgorithm(Algorithm):
             "inferred": np.array([contour.inferred for contour in contours], int),
         }
         lines = [contour.line for contour in contours]
-        return {OUTPUT: write_shapes(job, OUTPUT, frame, lines, columns), INTERVAL: interval}
+        results = {OUTPUT: write_shapes(job, OUTPUT, frame, lines, columns), INTERVAL: interval}
+        if job.given(OUTPUT_FILLED):
+            bands = bands_of(tracing, job.progress.part(0.6, 0.9))
+            levels = {
+                "lower": np.array([band.lower for band in bands], float),
+                "upper": np.array([band.upper for band in bands], float),
+            }
+            shapes = [band.polygon for band in bands]
+            results[OUTPUT_FILLED] = write_shapes(
+                job, OUTPUT_FILLED, frame, shapes, levels, "Polygon"
+            )
+        return results

@@ -14,6 +14,7 @@ SIGNATURES = {
     ),
     "GridSpec": "xmin, ymax, dx, dy, rows, columns",
     "GridSpec.from_bounds": "xmin, ymin, xmax, ymax, cell",
+    "contour_bands": "grid, faults=(), interval=None, *, base=0.0, snap=None, progress=None",
     "contour_grid": "grid, faults=(), interval=None, *, base=0.0, snap=None, progress=None",
     "cross_validate": (
         "xy, z, spec, faults=(), folds=None, *, contours=(), progress=None, **settings"

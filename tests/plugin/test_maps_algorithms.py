@@ -50,6 +50,17 @@ def test_contours_stop_at_the_fault(run, step):
     assert result.layer().crs().authid() == UTM
 
 
+def test_filled_contours_stop_at_the_fault(run, step):
+    given = {"INPUT": step, "FAULTS": line_layer(FAULT), "INTERVAL": 20, "BASE": 4}
+    assert not run("contour", **given).get("OUTPUT_FILLED")
+    layer = run("contour", **given, OUTPUT_FILLED="TEMPORARY_OUTPUT").layer("OUTPUT_FILLED")
+    assert column(layer, "lower") == [-16, 4, 24, 84, 104, 124]
+    assert column(layer, "upper") == [4, 24, 44, 104, 124, 144]
+    areas = [feature.geometry().area() for feature in layer.getFeatures()]
+    assert areas == pytest.approx(np.outer((203, 197), (40, 200, 60)).ravel(), rel=1e-4)
+    assert layer.crs().authid() == UTM
+
+
 def test_the_interval_is_chosen_and_reported(run, step):
     result = run("contour", INPUT=step)
     assert result["INTERVAL"] == 5

@@ -74,6 +74,22 @@ def cut_grid(segments: np.ndarray, shape: tuple[int, int]) -> Cuts:
     return cuts
 
 
+def pixel_outline(marked: np.ndarray, cuts: Cuts | None = None) -> np.ndarray:
+    """Return the straight (m, 2, 2) runs of the outline of some pixels.
+
+    With `cuts`, only the sides between two pixels that no fault parts are taken.
+    """
+    runs = []
+    for axis, table in enumerate((marked, marked.T)):
+        padded = np.pad(table, 1)
+        edge = padded[1:] != padded[:-1]
+        if cuts is not None:
+            edge &= np.pad(~(cuts.x.T if axis else cuts.y), 1)
+        line, along = np.nonzero(edge[:, 1:] != edge[:, :-1])
+        runs.append(np.c_[along, line][:, :: -1 if axis else 1] - 0.5)
+    return np.concatenate(runs).reshape(-1, 2, 2)
+
+
 def nodes_inside(polygons: list[list[np.ndarray]], shape: tuple[int, int]) -> np.ndarray:
     """Mark the nodes in any of the polygons, each given as its outline and then its holes.
 

@@ -19,7 +19,7 @@ from ..checks import as_amount, as_numbers
 from ..errors import FaultGridError
 from ..geometry.frame import Frame
 from ..geometry.polylines import segments_of
-from ..geometry.shapes import Shapes, as_areas, as_geometries, paths_of, single_parts
+from ..geometry.shapes import Areas, Shapes, as_areas, as_geometries, paths_of, single_parts
 from ..progress import Progress
 from ..raster import GridSpec
 from ..threads import each
@@ -236,6 +236,11 @@ class FaultNetwork:
     def on_ramps(self, spec: GridSpec) -> np.ndarray:
         """Mark the nodes inside fault polygons."""
         return self.where(lambda item: item.is_ramp)._enclosed(spec)
+
+    def ramps_hold(self, xy: np.ndarray) -> np.ndarray:
+        """Mark the (n, 2) positions inside fault polygons."""
+        ramps = [polygon_of(item.paths) for item in self.breaks if item.is_ramp]
+        return Areas(ramps).first_holding(xy) >= 0
 
     def within_boundary(self, spec: GridSpec) -> np.ndarray:
         """Mark the nodes inside the boundary, if there is one, and outside every blank."""

@@ -78,7 +78,7 @@ class SidedSurface:
         self.open_east, self.open_south = np.zeros((2, *spec.shape), bool)
         self.open_east[:, :-1] = known[:, :-1] & known[:, 1:] & ~cuts.x
         self.open_south[:-1] = known[:-1] & known[1:] & ~cuts.y
-        self.cuts = cuts
+        self.network, self.cuts = network, cuts
         self.barriers = network.barriers(Frame(spec, in_cells=True))
 
     @classmethod

@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,8 +17,8 @@ from shapely.ops import unary_union
 
 from ..arrays import least_of_each
 from ..faults.blocks import SLIVER_CELLS
+from ..faults.cuts import pixel_outline
 from ..faults.network import FaultNetwork
-from ..faults.polygons import polygon_of
 from ..faults.sides import network_of
 from ..geometry.frame import as_pairs
 from ..geometry.polylines import segments_of, subdivide
@@ -30,6 +29,7 @@ from ..geometry.shapes import (
     as_areas,
     as_geometries,
     faces_of,
+    inner_points,
     polylines,
 )
 from ..raster import GridSpec
@@ -111,11 +111,14 @@ def lay_zones(
     A sliver goes with the nearest block.
     """
     covered = _filled(np.isfinite(depth))
-    land, rim = faces_of(_pixel_edges(covered, spec)), [*boundary.areas, *boundary.blanks]
+    land, rim = (
+        faces_of(list(spec.to_map(pixel_outline(covered)))),
+        [*boundary.areas, *boundary.blanks],
+    )
     network = network_of(depth, spec, faults, snap, [*land, *rim])
     paths = [*network.paths, *polylines(rim)]
     lines = [*(paths if by_block else polylines(rim)), *polylines(land)]
-    places = _places(every := faces_of(lines))
+    places = inner_points(every := faces_of(lines))
     owner, overlaps = boundary.owners(places)
     inside = Areas(land).first_holding(places) >= 0
     beyond = sum(every[k].area for k in np.flatnonzero(~inside & (owner >= 0)))
@@ -124,7 +127,7 @@ def lay_zones(
     area = np.array([face.area for face in faces.shapes])
 
     ramps = network.around(spec, 0).where(lambda item: item.is_ramp and by_block)
-    on_ramp = Areas([polygon_of(item.paths) for item in ramps.breaks]).first_holding(places) >= 0
+    on_ramp = ramps.ramps_hold(places)
     is_block = by_block & ~on_ramp & (area > SLIVER_CELLS * spec.dx * spec.dy)
     is_block[least_of_each(owner, np.where(on_ramp, 0, -area))] = True
     blocks = np.flatnonzero(is_block)
@@ -140,7 +143,7 @@ def lay_zones(
             walls, [faces.shapes[k] for k in np.flatnonzero(on_ramp).tolist()], spec
         ):
             paths += ridges
-            places = _places(every := faces_of([*lines, *ridges]))
+            places = inner_points(every := faces_of([*lines, *ridges]))
             kept = np.flatnonzero((parent := faces.first_holding(places)) >= 0)
             faces, places = Areas([every[k] for k in kept]), places[kept]
             zone, owner, on_ramp = (each[parent[kept]] for each in (zone, owner, on_ramp))
@@ -160,22 +163,6 @@ def _filled(known: np.ndarray) -> np.ndarray:
         return known
     label = ndimage.label(np.pad(~known, 1, constant_values=True))[0]
     return label[1:-1, 1:-1] != label[0, 0]
-
-
-def _pixel_edges(marked: np.ndarray, spec: GridSpec) -> list[np.ndarray]:
-    """Return the straight runs of the outline of some pixels, in map coordinates."""
-    runs = []
-    for axis, table in enumerate((marked, marked.T)):
-        padded = np.pad(table, 1)
-        edge = padded[1:] != padded[:-1]
-        line, along = np.nonzero(edge[:, 1:] != edge[:, :-1])
-        ends = np.c_[along, line][:, :: -1 if axis else 1] - 0.5
-        runs += list(spec.to_map(ends).reshape(-1, 2, 2))
-    return runs
-
-
-def _places(faces: Sequence[Polygon]) -> np.ndarray:
-    return np.reshape([face.representative_point().coords[0] for face in faces], (-1, 2))
 
 
 class _Stations(NamedTuple):

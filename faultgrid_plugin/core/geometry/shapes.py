@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry import MultiLineString, Polygon
 from shapely.geometry.base import BaseGeometry
-from shapely.ops import polygonize, unary_union
+from shapely.ops import polygonize_full, unary_union
 
 from ..errors import FaultGridError
 from .polylines import moving
@@ -167,4 +167,15 @@ class Areas:
 
 def faces_of(paths: list[np.ndarray]) -> list[Polygon]:
     """Return the areas that lines enclose."""
-    return list(polygonize([unary_union(MultiLineString(paths))])) if paths else []
+    return faces_and_rest([MultiLineString(paths)])[0] if paths else []
+
+
+def faces_and_rest(lines: list[BaseGeometry]) -> tuple[list[Polygon], list[BaseGeometry]]:
+    """Return the areas that lines enclose, and the parts of the lines that bound none."""
+    faces, *rest = polygonize_full([unary_union(lines)])
+    return list(faces.geoms), rest
+
+
+def inner_points(faces: Sequence[Polygon]) -> np.ndarray:
+    """Return an (n, 2) point inside each polygon."""
+    return np.reshape([face.representative_point().coords[0] for face in faces], (-1, 2))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from shapely.geometry import LineString
 
-from ..arrays import BATCH, ROUNDING, chunks, relief
+from ..arrays import BATCH, ROUNDING, chunks, relief, rounding_of
 from ..checks import as_amount
 from ..errors import FaultGridError
 from ..faults.cuts import TOUCH
@@ -69,6 +69,40 @@ def contour_grid(
     [0.0, 4.0, 8.0, 12.0]
     """
     report = Progress(progress)
+    tracing = trace(grid, faults, interval, base, snap, report.part(0, 0.85))
+    return contours_of(tracing, report.part(0.85, 1))
+
+
+@dataclass(frozen=True)
+class Tracing:
+    """A grid's contours as `paths`: each a level's index, and vertices in the `surface`'s cells.
+
+    Level k is `first` + k intervals from the base, and is traced at `thresholds[k]`.
+    """
+
+    grid: Grid
+    surface: SidedSurface
+    interval: float
+    base: float
+    first: int
+    thresholds: np.ndarray
+    paths: list[tuple[int, np.ndarray]]
+
+    def level(self, index: int) -> float:
+        """Return a level, rounded so that the third of 0.1 is labelled 0.3."""
+        digits = 10 - math.floor(math.log10(self.interval))
+        return round(self.base + (self.first + index) * self.interval, digits)
+
+
+def trace(
+    grid: Grid,
+    faults: Shapes,
+    interval: float | None,
+    base: float,
+    snap: float | None,
+    report: Progress,
+) -> Tracing:
+    """Check `contour_grid`'s arguments, and follow every level."""
     if interval is not None:
         interval = as_amount(interval, "The contour interval", allow_zero=False)
     if not isinstance(base, (int, float, np.number)) or not math.isfinite(base):
@@ -76,10 +110,10 @@ def contour_grid(
     surface = SidedSurface.of(grid, faults, snap)
     interval = interval or automatic_interval(surface.values)
     steps = _level_steps(surface, interval, base)
-    if not len(steps):
-        return []
-    # Rounded, so that the third level of 0.1 is labelled 0.3.
-    levels = np.array([round(base + step * interval, _digits(interval)) for step in steps.tolist()])
+    tracing = Tracing(grid, surface, interval, float(base), steps.start, np.empty(0), [])
+    if not steps:
+        return tracing
+    levels = np.array([tracing.level(index) for index in range(len(steps))])
     # A plateau at a level, such as a limit, lies on one side of it whatever its last bits are.
     slack = max(ROUNDING * interval, _LAST_BITS * np.spacing(np.abs(levels).max()))
     _sink_crests(surface, levels[0], interval, slack)
@@ -88,24 +122,28 @@ def contour_grid(
     rows = max(_STRIP_NODES // surface.width, 1)
     strips = []
     for row in range(0, height, rows):
-        report(0.1 + 0.6 * row / height)
+        report(0.1 + 0.7 * row / height)
         strips.append(_fit_to_faults(march(surface, levels - slack, row, rows), surface.barriers))
     strokes = joined(strips)
     del strips
-    paths = chained(strokes, report.part(0.7, 0.85))
+    return replace(tracing, thresholds=levels - slack, paths=chained(strokes, report.part(0.8, 1)))
 
+
+def contours_of(tracing: Tracing, report: Progress) -> list[Contour]:
+    """Return the traced lines on the map, split where the data stop supporting them."""
+    grid, contours = tracing.grid, []
     # The cartographers' convention: every fifth, but 100, 200... rather than 125, 250...
-    every = 4 if f"{interval:e}".startswith("2.500000") else 5
-    contours, limit = [], support_limit(grid.values, grid.uncertainty)
-    doubt = (
-        None if grid.uncertainty is None else np.pad(np.greater(grid.uncertainty, limit), 1, "edge")
-    )
-    for done, (level, path) in enumerate(paths):
-        report(0.85 + 0.15 * done / len(paths))
-        is_index = bool(steps[level] % every == 0)
+    every = 4 if f"{tracing.interval:e}".startswith("2.500000") else 5
+    doubt = None
+    if grid.uncertainty is not None and tracing.paths:
+        limit = support_limit(grid.values, grid.uncertainty)
+        doubt = np.pad(np.greater(grid.uncertainty, limit), 1, "edge")
+    for done, (index, path) in enumerate(tracing.paths):
+        report(done / len(tracing.paths))
+        level, is_index = tracing.level(index), (tracing.first + index) % every == 0
         for part, inferred in _by_support(path, doubt):
-            line = LineString(surface.spec.to_map(part))
-            contours.append(Contour(line, float(levels[level]), is_index, inferred))
+            line = LineString(tracing.surface.spec.to_map(part))
+            contours.append(Contour(line, level, is_index, inferred))
     report(1)
     return contours
 
@@ -150,15 +188,16 @@ def _by_support(path: np.ndarray, doubt: np.ndarray | None) -> list[tuple[np.nda
     return [(path[a : b + 1], bool(inferred[a])) for a, b in zip(cuts, cuts[1:])]
 
 
-def _digits(interval: float) -> int:
-    return 10 - math.floor(math.log10(interval))
+def _level_steps(surface: SidedSurface, interval: float, base: float) -> range:
+    """Return the multiples of the interval to draw, refusing an interval that is far too fine.
 
-
-def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndarray:
-    """Return the multiples of the interval to draw, refusing an interval that is far too fine."""
+    Where there are none, the range starts at the first one above the surface.
+    """
     low, high = relief(surface.values)
     if low == high:
-        return np.empty(0)
+        flat = float(np.nan_to_num(np.fmax.reduce(surface.values, axis=None)))
+        above = math.floor((flat + rounding_of(surface.values) - base) / interval + ROUNDING) + 1
+        return range(above, above)
     least = max((high - low) / MAX_LEVELS, surface.total_rise() / MAX_VERTICES)
     if interval < least:
         raise FaultGridError(
@@ -169,7 +208,7 @@ def _level_steps(surface: SidedSurface, interval: float, base: float) -> np.ndar
         )
     # Between the last node and a fault, the surface runs on past the nodes' own range.
     spare = (high - low) / 4
-    return np.arange(np.ceil((low - spare - base) / interval), (high + spare - base) / interval)
+    return range(*(math.ceil((end - base) / interval) for end in (low - spare, high + spare)))
 
 
 def _fit_to_faults(strokes: Strokes, barriers: Barriers) -> Strokes:

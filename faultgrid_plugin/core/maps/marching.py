@@ -64,6 +64,12 @@ def march(surface: SidedSurface, levels: np.ndarray, first_row: int, rows: int) 
     return _strokes(sides, levels, np.repeat(partial[row, column], 4))
 
 
+def chords(surface: SidedSurface, cells: np.ndarray) -> np.ndarray:
+    """Return the (n, 2 ends, 2) chords in cells, which are named by their north-west nodes."""
+    sides = _rings(surface, cells)
+    return sides.ends[sides.key < 0, :, :2]
+
+
 def _rings(surface: SidedSurface, cells: np.ndarray) -> Sides:
     """Return the sides of the rings in cells, which are named by their north-west nodes."""
     corners = cells[:, None] + np.array([0, 1, surface.width + 1, surface.width])
