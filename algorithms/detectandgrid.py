@@ -10,6 +10,7 @@ from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps import detection
 from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.posting import POSTED, posted_outputs, write_posted
 from .shared.steps.solving import solver_outputs
 from .shared.steps.trust import TRUST_STYLES, trust_outputs
 from .shared.text import tr
@@ -22,6 +23,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
     STYLES: ClassVar[dict[str, str]] = {
         OUTPUT: "surface",
         OUTPUT_FAULTS: "faults",
+        POSTED: "wells",
         **detection.DETECTION_STYLES,
         **TRUST_STYLES,
     }
@@ -49,6 +51,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
             *data,
             *(parameter for parameter in grid_parameters() if parameter.name() not in taken),
             *detection.method_parameters(),
+            declare.unit(),
             declare.flag(
                 DETECT_CREASES,
                 tr("Detect creases too"),
@@ -59,6 +62,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
             *solver_outputs(tr("Surface")),
             *detection.detection_outputs(OUTPUT_FAULTS),
             *trust_outputs(),
+            *posted_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
@@ -72,5 +76,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
         )
         job.warn(*detection.left_out(found))
         inputs = replace(inputs, settings={**inputs.settings, "creases": given + found.creases})
-        results = write_surface(job, inputs.with_faults(found.breaks), job.progress.part(0.5, 0.95))
+        inputs = inputs.with_faults(found.breaks)
+        results, summary = write_surface(job, inputs, job.progress.part(0.5, 0.95))
+        results |= write_posted(job, inputs.points, summary.blunders)
         return results | detection.write_detection(job, OUTPUT_FAULTS, inputs.points.frame, found)

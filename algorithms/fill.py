@@ -86,6 +86,8 @@ class FillAlgorithm(Algorithm):
                 most=1,
                 advanced=True,
             ),
+            *declare.sense(),
+            declare.unit(),
             declare.band(),
             declare.null_value(),
             *declare.limits(),

@@ -9,13 +9,14 @@ from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.posting import POSTED, posted_outputs, write_posted
 from .shared.steps.solving import solver_outputs
 from .shared.steps.trust import TRUST_STYLES, trust_outputs
 from .shared.text import tr
 
 
 class GridAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", **TRUST_STYLES}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface", POSTED: "wells", **TRUST_STYLES}
 
     def displayName(self) -> str:
         return tr("Grid with faults")
@@ -38,10 +39,13 @@ class GridAlgorithm(Algorithm):
         return [
             *grid_parameters(),
             *declare.sense(),
+            declare.unit(),
             *solver_outputs(tr("Surface")),
             *trust_outputs(),
+            *posted_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
         inputs = read_grid_inputs(job, job.progress.part(0, 0.15))
-        return write_surface(job, inputs, job.progress.part(0.15, 0.97))
+        results, summary = write_surface(job, inputs, job.progress.part(0.15, 0.97))
+        return results | write_posted(job, inputs.points, summary.blunders)

@@ -55,6 +55,7 @@ class SimulateAlgorithm(Algorithm):
                 SEED, tr("Seed"), tr("Another gives other surfaces."), 0, least=0, whole=True
             ),
             *declare.sense(),
+            declare.unit(),
             declare.raster_output(tr("Surfaces")),
             noise_output(),
         ]

@@ -114,6 +114,7 @@ class StackAlgorithm(Algorithm):
             ),
             *declare.lattice(),
             *declare.sense(),
+            declare.unit(),
             auto_smoothing(),
             drop_blunders(),
             declare.flag(
@@ -272,10 +273,9 @@ def _write_rasters(job: Job, stack: Stack, names: list[str], lattice: Lattice) -
         waiting.pop(job.destination(THICKNESS), None)
         job.context.setLayersToLoadOnCompletion(waiting)
         return {**results, THICKNESS: None}
-    sense, job.depths = job.depths, None  # a thickness is neither a depth nor an elevation
+    encoding = Encoding(encoding.double, name=tr("Thickness"))
     bands = (grid.values for grid in stack.thickness)
     results[THICKNESS] = write_bands(job, THICKNESS, lattice, bands, zones, encoding)
-    job.depths = sense
     return results
 
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import numpy as np
+from qgis.core import QgsProcessingOutputNumber
 
-from ..faultgrid_plugin.core.maps.throw import measure_throw
+from ..faultgrid_plugin.core.maps.throw import FaultPiece, measure_throw
 from .shared import parameters as declare
 from .shared.base import Algorithm
+from .shared.frame import Frame
 from .shared.job import Job
 from .shared.parameters import OUTPUT
+from .shared.steps.detection import OUTPUT_POLYGONS, POLYGON_COUNT
 from .shared.steps.gridding import SNAP_DISTANCE
 from .shared.steps.maps import (
     names_of,
@@ -26,7 +29,7 @@ LENGTH = "LENGTH"
 
 
 class ThrowAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "throw"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "throw", OUTPUT_POLYGONS: "faults"}
 
     def displayName(self) -> str:
         return tr("Measure fault throw")
@@ -58,9 +61,20 @@ class ThrowAlgorithm(Algorithm):
             declare.vector_output(
                 OUTPUT,
                 tr("Fault throw"),
-                tr("Lines with fault (row), name, throw, lower_side, z_left, z_right, inferred."),
+                tr(
+                    "Lines with fault (row), name, throw, lower_side, z_left, z_right, inferred "
+                    "and wall."
+                ),
                 declare.LINES,
             ),
+            declare.vector_output(
+                OUTPUT_POLYGONS,
+                tr("Fault polygons"),
+                tr("Those that are ramps, and no blocks, with fault, name, mean_throw, max_throw."),
+                declare.POLYGONS,
+                optional=True,
+            ),
+            QgsProcessingOutputNumber(POLYGON_COUNT, tr("Number of polygons that are ramps")),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:
@@ -94,5 +108,27 @@ class ThrowAlgorithm(Algorithm):
             "z_left": np.array([piece.left for piece in pieces], float),
             "z_right": np.array([piece.right for piece in pieces], float),
             "inferred": np.array([piece.inferred for piece in pieces], int),
+            "wall": np.array([piece.wall for piece in pieces], object),
         }
-        return {OUTPUT: write_shapes(job, OUTPUT, frame, [piece.line for piece in pieces], columns)}
+        lines = write_shapes(job, OUTPUT, frame, [piece.line for piece in pieces], columns)
+        return {OUTPUT: lines, **_write_ramps(job, frame, pieces, columns)}
+
+
+def _write_ramps(
+    job: Job, frame: Frame, pieces: list[FaultPiece], columns: dict[str, np.ndarray]
+) -> dict[str, Any]:
+    members: dict[int, list[int]] = {}
+    for number, piece in enumerate(pieces):
+        if piece.ramp is not None:
+            members.setdefault(id(piece.ramp), []).append(number)
+    firsts = [own[0] for own in members.values()]
+    throws = [np.ma.masked_invalid(columns["throw"][own]) for own in members.values()]
+    fields = {
+        "fault": columns["fault"][firsts],
+        "name": columns["name"][firsts],
+        "mean_throw": np.array([np.ma.filled(each.mean(), np.nan) for each in throws], float),
+        "max_throw": np.array([np.ma.filled(each.max(), np.nan) for each in throws], float),
+    }
+    ramps = [pieces[first].ramp for first in firsts]
+    written = write_shapes(job, OUTPUT_POLYGONS, frame, ramps, fields, "Polygon")
+    return {OUTPUT_POLYGONS: written, POLYGON_COUNT: len(ramps)}

@@ -18,11 +18,13 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import FAULTS, INPUT, OUTPUT
+from .shared.quantity import Quantity
 from .shared.read.points import Points, read_points
 from .shared.read.rasters import open_raster
 from .shared.read.shapes import read_shapes
+from .shared.sense import settle_quantity
 from .shared.steps.gridding import SNAP_DISTANCE, snap_distance
-from .shared.steps.maps import naming_field
+from .shared.steps.posting import point_names
 from .shared.steps.trust import (
     AUTO_SMOOTHING,
     DROP_BLUNDERS,
@@ -146,6 +148,8 @@ class TieAlgorithm(Algorithm):
         _report(job, points, tied)
         if tied.regression and tied.regression[1] < 0 and raster.depths is not None:
             job.depths = not raster.depths
+        if tied.regression or not job.quantity.unit:  # the values are now of the wells' kind
+            settle_quantity(job, Quantity.of_field(points.field))
         # Beyond a radius, the grid must stay as it was to the last digit.
         encoding = Encoding(raster.encoding.double or Encoding.for_values(tied.values).double)
         scores = {
@@ -185,8 +189,7 @@ def _report(job: Job, points: Points, tied: TiedGrid) -> None:
 
 
 def _write_misties(job: Job, points: Points, tied: TiedGrid) -> str | None:
-    field = naming_field(points.table)
-    names = points.text(field) if field and field != points.field else [""] * len(points.z)
+    names = point_names(points)
     rows = (tr("Row {}").format(points.table.row_number(row)) for row in points.rows)
     columns = {
         "name": np.array([name or row for name, row in zip(names, rows)], object),

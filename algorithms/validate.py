@@ -16,7 +16,8 @@ from .shared.parameters import OUTPUT
 from .shared.read.points import Points
 from .shared.read.shapes import read_shapes
 from .shared.steps.gridding import GridInputs, grid_parameters, read_grid_inputs
-from .shared.steps.maps import MORE_FAULTS, more_faults, naming_field
+from .shared.steps.maps import MORE_FAULTS, more_faults
+from .shared.steps.posting import point_names
 from .shared.steps.trust import (
     TRUST_STYLES,
     UNCERTAINTY,
@@ -139,14 +140,13 @@ class ValidateAlgorithm(Algorithm):
 
 def _namer(job: Job, points: Points) -> Callable[[int], str]:
     """Return what names an item of the validation: a point, or after those a contour."""
-    field = job.text(NAME_FIELD) or naming_field(points.table)
-    names = points.text(field) if field and field != points.field else None
+    names = point_names(points, job.text(NAME_FIELD))
     row, contour = tr("Row {}"), tr("Contour {}")
 
     def name_of(item: int) -> str:
         if item >= len(points.z):
             return contour.format(item - len(points.z) + 1)
-        return (names and names[item]) or row.format(points.table.row_number(points.rows[item]))
+        return names[item] or row.format(points.table.row_number(points.rows[item]))
 
     return name_of
 

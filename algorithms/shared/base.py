@@ -22,6 +22,7 @@ from ...faultgrid_plugin.core.errors import FaultGridError, memory_explained
 from . import styling
 from .job import CancelledError, Job, is_blank
 from .parameters import HUGE, LOWER, UPPER, option_names
+from .quantity import Quantity
 from .text import tr
 from .write.destinations import Replaces, check_destinations
 
@@ -108,9 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, style in self.STYLES.items():
             if sources.get(name) and context.willLoadLayerOnCompletion(sources[name]):
                 details = context.layerToLoadOnCompletionDetails(sources[name])
-                details.setPostProcessor(
-                    _Styler("depths" if style == "surface" and job.depths else style)
-                )
+                details.setPostProcessor(_Styler(style, job.quantity))
 
 
 def _refusal(definition: QgsProcessingParameterDefinition, value: Any) -> str:
@@ -141,12 +140,12 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     # QGIS owns the C++ half; without a reference the Python half would be collected.
     _waiting: ClassVar[list[_Styler]] = []
 
-    def __init__(self, style: str) -> None:
+    def __init__(self, style: str, quantity: Quantity) -> None:
         super().__init__()
-        self._style = style
+        self._style, self._quantity = style, quantity
         self._waiting.append(self)
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
-        styling.apply(layer, self._style)
+        styling.apply(layer, self._style, self._quantity)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ...faultgrid_plugin.core.errors import FaultGridError, places_shown_by
 from ...faultgrid_plugin.core.progress import Progress
 from .frame import Frame
 from .parameters import option_names
+from .quantity import Quantity
 from .text import tr
 from .write.staging import staged
 
@@ -59,12 +61,21 @@ class Job:
         self.sources: dict[str, Any] = {}  # kept by `sources.open_source`
         self.loaded_as: dict[str, str] = {}  # by output, as given to `load_as`
         self.frame: Frame | None = None  # that of the data, once they are read
-        self.depths: bool | None = None  # whether larger values are lower: see `sense`
+        self.quantity = Quantity()  # what the data's values are, once they are read
         self.shared: dict[Path, Path] = {}  # each output's .prj that is another's, and whose
         self._outputs = outputs
         self._destinations: dict[str, str] = {}
         self._staged: dict[Path, Path] = {}
         self._warned: set[str] = set()
+
+    @property
+    def depths(self) -> bool | None:
+        """Whether larger values are lower: see `sense`."""
+        return self.quantity.depths
+
+    @depths.setter
+    def depths(self, depths: bool | None) -> None:
+        self.quantity = replace(self.quantity, depths=depths)
 
     def _report(self, share: float) -> None:
         if self.feedback.isCanceled():

@@ -37,6 +37,7 @@ FAULTS = "FAULTS"
 CREASES = "CREASES"
 DEPTHS = "DEPTHS"
 SENSE = "SENSE"
+UNIT = "UNIT"
 HORIZON = "HORIZON"
 HORIZON_FIELD = "HORIZON_FIELD"
 EXTENT = "EXTENT"
@@ -167,10 +168,10 @@ def raster(
     return described(parameter, text, advanced)
 
 
-def band() -> Any:
-    """Declare BAND, which `rasters.open_raster` reads for INPUT."""
+def band(parent: str = INPUT) -> Any:
+    """Declare BAND, which `rasters.open_raster` reads for the raster that is the data."""
     # Unless it is optional, QGIS ignores its default and demands a value.
-    parameter = QgsProcessingParameterBand(BAND, tr("Band"), 1, INPUT, optional=True)
+    parameter = QgsProcessingParameterBand(BAND, tr("Band"), 1, parent, optional=True)
     return described(parameter, tr("The band to use, where there are several."), advanced=True)
 
 
@@ -239,6 +240,18 @@ def sense() -> list[Any]:
         "values. In a script that gives no SENSE, false means elevations."
     )
     return [chosen, described(ticked, text, advanced=True)]
+
+
+def unit() -> Any:
+    """Declare UNIT, for `sense.settle_quantity`."""
+    return described(
+        QgsProcessingParameterString(UNIT, tr("Unit of the values"), optional=True),
+        tr(
+            "Such as m, ft or ms. It is stored with the surface, for its legend and its volumes, "
+            "and converts nothing. Without it, the one in the field's name, as in depth_ft, or the "
+            "one stored with a raster."
+        ),
+    )
 
 
 def horizon() -> list[Any]:

@@ -1,18 +1,25 @@
-"""Which way is down: settled once a run, stored with each raster, and read back from it."""
+"""What the values are, and which way is down: settled once a run, and logged."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ...faultgrid_plugin.core.errors import FaultGridError
 from .job import Job
-from .parameters import DEPTHS, SENSE
+from .parameters import DEPTHS, SENSE, UNIT
+from .quantity import Quantity, unit_named
 from .text import tr
 
-_KEY = "FAULTGRID_Z_POSITIVE"  # a raster's metadata item
-_WORDS = {True: "down", False: "up"}
+
+def settle_quantity(job: Job, found: Quantity) -> None:
+    """Give `job.quantity` the name and unit `found` in the data, or the unit that the user set."""
+    unit = unit_named(job.text(UNIT) or found.unit)
+    if found.unit not in ("", unit):
+        told = tr('The data give their unit as "{}". It is called "{}" as set, and not converted.')
+        job.warn(told.format(found.unit, unit))
+    job.quantity = replace(job.quantity, name=found.name, unit=unit)
 
 
 def settle_sense(job: Job, found: bool | None, source: str) -> None:
@@ -44,17 +51,6 @@ def warn_if_sense_is_assumed(job: Job, values: np.ndarray) -> None:
                 "depths, this result is upside down: set SENSE to depths."
             )
         )
-
-
-def sense_metadata(depths: bool | None) -> dict[str, str]:
-    """Return the metadata that store the sense with a raster."""
-    return {} if depths is None else {_KEY: _WORDS[depths]}
-
-
-def stored_sense(metadata: Mapping[str, str]) -> bool | None:
-    """Undo `sense_metadata`. NetCDF puts a prefix before the key."""
-    word = next((value for key, value in metadata.items() if key.endswith(_KEY)), None)
-    return next((depths for depths, own in _WORDS.items() if own == word), None)
 
 
 def _given(job: Job) -> bool | None:

@@ -45,7 +45,8 @@ def crs_beside(path: str | Path) -> QgsCoordinateReferenceSystem:
 def metadata_beside(path: str | Path) -> dict[str, str]:
     """Return the metadata in a raster's .aux.xml."""
     with suppress(OSError), open(f"{path}.aux.xml", encoding="utf-8", errors="replace") as stream:
-        return dict(re.findall(r'<MDI key="([^"]*)">([^<]*)<', stream.read(_LONGEST)))
+        items = re.findall(r'<MDI key="([^"]*)">([^<]*)<', stream.read(_LONGEST))
+        return {key: unescape(value) for key, value in items}
     return {}
 
 
@@ -53,7 +54,9 @@ def write_beside(path: Path, crs: QgsCoordinateReferenceSystem, metadata: dict[s
     """Write the .aux.xml in which GDAL and QGIS look for a raster's CRS and metadata."""
     text = f"<SRS>{escape(wkt_of(crs), quote=False)}</SRS>" if crs.isValid() else ""
     if metadata:
-        items = "".join(f'<MDI key="{key}">{value}</MDI>' for key, value in metadata.items())
+        items = "".join(
+            f'<MDI key="{key}">{escape(value)}</MDI>' for key, value in metadata.items()
+        )
         text += f"<Metadata>{items}</Metadata>"
     if text:
         Path(f"{path}.aux.xml").write_text(f"<PAMDataset>{text}</PAMDataset>\n", encoding="utf-8")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +25,6 @@ UNITS = "UNITS"
 _FOOT = 0.3048
 _ACRE = 43_560 * _FOOT**2
 _LENGTHS = {"m": 1.0, "ft": _FOOT}
-_SPELLINGS = {"m": r"m|met(er|re)s?", "ft": r"(us[ _-]*(survey)?[ _]*)?(ft|foot|feet)(_?us)?"}
 # The name and the size of each choice's unit of volume, and of the area that goes with it.
 _VOLUMES = (
     ("m³", 1.0, "m²", 1.0),
@@ -101,19 +99,24 @@ class Units:
         return Measures(area, volume, self.z, square * self.metres / cubic), self.ground / square
 
 
+def length_unit(crs: Any) -> str:
+    """Return "ft" for a CRS in feet, else "m": the likelier unit of heights that name none."""
+    side = _metres_in(crs)
+    return "ft" if side and abs(side / _FOOT - 1) < 1e-3 else "m"
+
+
+def _metres_in(crs: Any) -> float | None:
+    if not crs.isValid() or crs.isGeographic():
+        return None
+    return float(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), _METRES))
+
+
 def read_units(job: Job, raster: Raster) -> Units:
     """Settle the units of a raster. What is only assumed is a warning, unless all is in metres."""
-    lattice, stored = raster.lattice, raster.unit
-    crs = lattice.frame.crs
-    side = None
-    if crs.isValid() and not crs.isGeographic():
-        side = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), _METRES)
-    own = "ft" if side and abs(side / _FOOT - 1) < 1e-3 else "m"
-    z = (None, "m", "ft")[job.choice(Z_UNIT)]
-    if z is None and stored:
-        known = (name for name, word in _SPELLINGS.items() if re.fullmatch(word, stored.lower()))
-        z = next(known, stored)
-    if z is None:
+    lattice, crs = raster.lattice, raster.lattice.frame.crs
+    side, own = _metres_in(crs), length_unit(crs)
+    z = (raster.quantity.unit, "m", "ft")[job.choice(Z_UNIT)]
+    if not z:
         z = own
         told = tr("Nothing gives the unit of the values, so they are taken to be in {}.").format(z)
         (job.info if side == 1 else job.warn)(f"{told} {tr('If they are not, set Z_UNIT.')}")

@@ -25,7 +25,8 @@ from ..frame import Frame
 from ..geometry import Geometries, bounds_of
 from ..job import Job
 from ..parameters import HORIZON, HORIZON_FIELD, INPUT, NULL_VALUE, X_FIELD, Y_FIELD, Z_FIELD
-from ..sense import settle_sense
+from ..quantity import Quantity
+from ..sense import settle_quantity, settle_sense
 from ..text import tr
 from .lattice import read_extent
 from .rasters import reprojected
@@ -120,6 +121,8 @@ def read_points(
             ).format(name)
         )
     points = _placed(job, name, points, in_degrees)
+    if name == INPUT:
+        settle_quantity(job, Quantity.of_field(used[-1] if used else None))
     is_one = job.takes(HORIZON_FIELD) and not every_horizon
     return _as_one_surface(job, points, used) if is_one else points
 

@@ -30,7 +30,8 @@ from ..gdal_errors import gdal_failures, quietly
 from ..geometry import bounds_of, overlap
 from ..job import Job
 from ..parameters import BAND, INPUT, NULL_VALUE
-from ..sense import settle_sense, stored_sense
+from ..quantity import Quantity
+from ..sense import settle_quantity, settle_sense
 from ..sidecars import crs_beside, metadata_beside
 from ..text import tr
 from ..write.rasters import NODATA, Encoding
@@ -46,8 +47,8 @@ _TOLD: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()  # so that 100 ban
 class Raster:
     """One band on a `lattice`. ``raster[r0:r1, c0:c1]`` is a window, with NaN for NoData.
 
-    `name` is the parameter's. `label` and `unit` are the band's, or "". `depths` is the sense
-    stored with the raster, or None.
+    `name` is the parameter's. `label` is the band's, or "". `quantity` is what is stored with
+    the raster, and `depths` its sense.
     """
 
     def __init__(
@@ -58,17 +59,17 @@ class Raster:
         band: int,
         lattice: Lattice,
         layer: QgsRasterLayer | None,
-        depths: bool | None,
+        beside: dict[str, str],
     ) -> None:
         self.name = name
-        self.depths = depths
+        self.quantity = Quantity.stored(dataset, beside, band)
+        self.depths = self.quantity.depths
         self.lattice = lattice
         self.shape = lattice.spec.shape
-        self._job, self._layer = job, layer
+        self._job, self._layer, self._beside = job, layer, beside
         self._dataset = dataset
         self._band = dataset.GetRasterBand(band)
         self.label = str(self._band.GetDescription())
-        self.unit = str(self._band.GetUnitType() or "").strip()
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         self._masked = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._nodata = self._band.GetNoDataValue()
@@ -94,7 +95,7 @@ class Raster:
         """Return every band of the same file."""
         return [
             Raster(
-                self._job, self.name, self._dataset, band, self.lattice, self._layer, self.depths
+                self._job, self.name, self._dataset, band, self.lattice, self._layer, self._beside
             )
             for band in range(1, self._dataset.RasterCount + 1)
         ]
@@ -172,7 +173,7 @@ def open_raster(
     dataset = _dataset(job, value, progress or job.progress.part(0, 0))
     if dataset is None:
         raise not_found(job, name)
-    band = int(job.number(BAND) or 0) if name == INPUT and job.given(BAND) else 1
+    band = int(job.number(BAND) or 0) if (is_data or name == INPUT) and job.given(BAND) else 1
     if not 1 <= band <= dataset.RasterCount:
         raise FaultGridError(
             tr("{} has no band {}. Choose one of its {}.").format(name, band, dataset.RasterCount)
@@ -184,12 +185,12 @@ def open_raster(
     else:
         wkt = dataset.GetProjection()
         crs = QgsCoordinateReferenceSystem.fromWkt(wkt) if wkt else crs_beside(value)
-    stored = stored_sense({**dataset.GetMetadata(), **metadata_beside(value)})
     lattice = _lattice(job, name, dataset, crs, relabel)
-    raster = Raster(job, name, dataset, band, lattice, layer, stored)
+    raster = Raster(job, name, dataset, band, lattice, layer, metadata_beside(value))
     if is_data:
         job.work_in(raster.lattice.frame)
-        settle_sense(job, stored, tr("what is stored with the raster"))
+        settle_quantity(job, raster.quantity)
+        settle_sense(job, raster.depths, tr("what is stored with the raster"))
     return raster
 
 

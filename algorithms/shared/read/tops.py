@@ -17,7 +17,8 @@ from ....faultgrid_plugin.formats.tables.table import Tabular
 from .. import parameters as declare
 from ..job import Job
 from ..parameters import DEPTHS, HORIZON_FIELD, INPUT, NULL_VALUE, SENSE, X_FIELD, Y_FIELD, Z_FIELD
-from ..sense import settle_sense
+from ..quantity import Quantity
+from ..sense import settle_quantity, settle_sense
 from ..text import tr
 from .points import Points, read_places, read_points, sense_of
 from .sources import open_source
@@ -174,6 +175,9 @@ def _settle_sense(job: Job, points: Points, found: list[tops.Column], rising: li
     is_guess = sense is None and len(rising) > 1
     if is_guess and sorted(rising) in (rising, rising[::-1]):
         sense, source = rising[0] == 0, tr("the order in which the table lists the horizons")
+    if not points.field:  # a column for each horizon
+        units = {Quantity.of_field(each.name).unit for each in found}
+        settle_quantity(job, Quantity(unit=units.pop() if len(units) == 1 else ""))
     settle_sense(job, sense, source)
     is_set = job.choice(SENSE) or (job.given(DEPTHS) and (job.flag(DEPTHS) or not job.given(SENSE)))
     if is_guess and not is_set:

@@ -71,9 +71,10 @@ def data_parameters() -> list[Any]:
         declare.raster(
             RASTER,
             tr("Or a raster"),
-            tr("A surface to use in place of points. Each pixel of its first band is a point."),
+            tr("A surface to use in place of points. Each pixel is a point."),
             optional=True,
         ),
+        declare.band(RASTER),
     ]
 
 

@@ -13,6 +13,7 @@ from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.gridding.points import grid_points
 from ....faultgrid_plugin.core.gridding.survey import ENERGIES
 from ....faultgrid_plugin.core.progress import Progress
+from ....faultgrid_plugin.core.raster import Grid
 from ....faultgrid_plugin.core.tiles.points import grid_tiles
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
 from .. import parameters as declare
@@ -291,10 +292,11 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
     return GridInputs(points, lattice, faults.shapes, throws, limits, settings, trend)
 
 
-def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str, Any]:
+def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> tuple[dict[str, Any], Grid]:
     """Grid, in tiles if need be, write OUTPUT and log how it went.
 
-    Returns the values of `solving.solver_outputs` and `trust.trust_outputs`.
+    Returns the values of `solving.solver_outputs` and `trust.trust_outputs`, and the figures of
+    the whole as an empty `Grid`.
     """
     spread = UncertaintyWriter(job)
     more: dict[str, Any] = {"uncertainty": spread.wanted, "progress": progress}
@@ -315,4 +317,4 @@ def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> dict[str,
     job.info(tr("Fault blocks without data: {:,}.").format(summary.blocks_without_data))
     job.info(tr("Misfit at the data: {:.4g} RMS.").format(summary.misfit))
     results[UNCERTAINTY] = spread.write(inputs.lattice)
-    return results | report_model(job, inputs.points, summary)
+    return results | report_model(job, inputs.points, summary), summary

@@ -194,4 +194,5 @@ class UncertaintyWriter:
             for spec in self._specs
         )
         limit = support_limit(*np.concatenate(self._samples, axis=1))
-        return write_tiles(self._job, UNCERTAINTY, lattice, tiles, Encoding(support=limit))
+        encoding = Encoding(support=limit, name=tr("Standard error"))
+        return write_tiles(self._job, UNCERTAINTY, lattice, tiles, encoding)

@@ -49,6 +49,7 @@ _RESULT_FIELDS = (
     {"sigma", "flagged"},
     {"rank", "reason"},
     {"row", "value", "dropped"},
+    {"row", "value", "suspect"},
     {"measured", "predicted"},
     {"block", "no_data", "p50"},
     {"trap", "at_edge"},

@@ -23,7 +23,7 @@ from ....faultgrid_plugin.formats.grids.files import FORMATS, GridFormat, write_
 from ..frame import Lattice, wkt_of
 from ..gdal_errors import gdal_failures
 from ..job import Job
-from ..sense import sense_metadata
+from ..quantity import Quantity
 from ..sidecars import check_shared_prj, write_beside, write_prj
 from ..text import tr
 from .staging import cannot_write, drop_raster, free_name, table_names
@@ -43,12 +43,14 @@ Block = tuple[int, int, int, np.ndarray]  # band, row, column, values
 class Encoding:
     """How values are stored: as Float32 or Float64, and what stands for none.
 
-    An uncertainty raster also records its limit of `support`.
+    An uncertainty raster also records its limit of `support`. Values that are not of the data's
+    kind, as a thickness is not, have a `name` of their own.
     """
 
     double: bool = False
     nodata: float = NODATA
     support: float | None = None
+    name: str = ""
 
     @classmethod
     def for_values(cls, values: np.ndarray) -> Encoding:
@@ -59,6 +61,10 @@ class Encoding:
         size = max(abs(float(low)), abs(float(high)))
         # Float32 has seven digits; keep at least four of them for the relief.
         return cls(double=bool(size > 1e30 or 0 < size < 1e-30 or 0 < high - low < 1e-3 * size))
+
+    def quantity(self, job: Job) -> Quantity:
+        """Return what the values are."""
+        return Quantity(self.name, job.quantity.unit) if self.name else job.quantity
 
 
 def write_geotiff(
@@ -82,13 +88,15 @@ def write_geotiff(
         check()
         try:
             dataset.SetGeoTransform(lattice.geotransform)
-            dataset.SetMetadata(sense_metadata(job.depths))
+            dataset.SetMetadata(encoding.quantity(job).metadata)
             if encoding.support is not None:
-                dataset.SetMetadata({SUPPORT: repr(encoding.support)})
+                dataset.SetMetadataItem(SUPPORT, repr(encoding.support))
             if crs.isValid():
                 dataset.SetProjection(wkt_of(crs))
             for number, band_name in enumerate(names, 1):
                 dataset.GetRasterBand(number).SetNoDataValue(encoding.nodata)
+                if job.quantity.unit:
+                    dataset.GetRasterBand(number).SetUnitType(job.quantity.unit)
                 if band_name:
                     dataset.GetRasterBand(number).SetDescription(band_name)
             for number, row, column, values in blocks:
@@ -182,7 +190,13 @@ def write_tiled_bands(
 
 
 def write_industry_grid(
-    job: Job, path: Path, kind: GridFormat, lattice: Lattice, values: np.ndarray, progress: Progress
+    job: Job,
+    path: Path,
+    kind: GridFormat,
+    lattice: Lattice,
+    values: np.ndarray,
+    progress: Progress,
+    quantity: Quantity | None = None,
 ) -> None:
     """Write an unrotated lattice in one of `FORMATS`, with its CRS in a file beside it."""
     west, dx, _, north, _, dy = lattice.unflipped().geotransform
@@ -190,7 +204,7 @@ def write_industry_grid(
     target, crs = job.staged(path), lattice.frame.crs
     check_shared_prj(job, path, crs)
     job.warn(*filter(None, [write_format(target, grid, kind, progress)]))
-    write_beside(target, crs, sense_metadata(job.depths))
+    write_beside(target, crs, (quantity or job.quantity).metadata)
     if (
         kind is FORMATS["esri-ascii"] and path.suffix.lower() == ".asc"
     ):  # its readers look only for a .prj
@@ -228,7 +242,7 @@ def _write(
     if lattice.frame.angle:
         raise FaultGridError(tr("The raster is rotated. Save it as a .tif, which can record that."))
     if path.suffix.lower() in _INDUSTRY:
-        _write_industry(job, name, lattice, blocks, names)
+        _write_industry(job, name, lattice, blocks, names, encoding)
         return job.destination(name)
 
     check_shared_prj(job, path, lattice.frame.crs)
@@ -252,7 +266,12 @@ def _write(
 
 
 def _write_industry(
-    job: Job, name: str, lattice: Lattice, blocks: Iterable[Block], names: Sequence[str]
+    job: Job,
+    name: str,
+    lattice: Lattice,
+    blocks: Iterable[Block],
+    names: Sequence[str],
+    encoding: Encoding,
 ) -> None:
     path = Path(job.destination(name))
     if len(names) > 1 or lattice.spec.size > sizing.one_piece_limit():
@@ -262,13 +281,12 @@ def _write_industry(
     values = np.full(lattice.spec.shape, np.nan)
     for _, row, column, block in blocks:
         values[row : row + block.shape[0], column : column + block.shape[1]] = block
-    write_industry_grid(
-        job, path, _INDUSTRY[path.suffix.lower()], lattice, values, job.progress.part(0, 0)
-    )
+    kind, quantity = _INDUSTRY[path.suffix.lower()], encoding.quantity(job)
+    write_industry_grid(job, path, kind, lattice, values, job.progress.part(0, 0), quantity)
     if job.context.willLoadLayerOnCompletion(job.destination(name)):
         # GDAL, and so QGIS, reads ZMAP+ up to half a pixel out, and Irap and CPS-3 not at all.
         copy = Path(QgsProcessingUtils.generateTempFilename(f"{path.stem}.tif"))
-        encoding = Encoding.for_values(values)
+        encoding = replace(Encoding.for_values(values), name=encoding.name)
         write_geotiff(job, copy, copy, lattice, [(1, 0, 0, values)], names, encoding)
         job.load_as(name, str(copy))
         job.info(tr('The map shows a temporary copy. Reopen the file with "Import grid".'))

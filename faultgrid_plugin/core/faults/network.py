@@ -26,7 +26,7 @@ from ..threads import each
 from .cuts import CLEAR, NUDGE, Cuts, cut_grid, nodes_inside
 from .joins import join_ends
 from .limits import check_faults
-from .polygons import is_wide, polygon_of
+from .polygons import is_block, polygon_of
 from .visibility import Barriers
 
 Kind = Literal["fault", "crease", "boundary", "blank"]  # a blank is a boundary turned inside out
@@ -142,7 +142,7 @@ class FaultNetwork:
         """Settle ramp or block: a wide polygon that holds data becomes closed fault lines."""
         breaks = []
         for item in self.breaks:
-            if item.is_ramp and is_wide(area := polygon_of(item.paths)) and holds_data(area):
+            if item.is_ramp and is_block(polygon_of(item.paths), holds_data):
                 breaks += [Break("fault", [path], False) for path in item.paths]
             else:
                 breaks.append(item)

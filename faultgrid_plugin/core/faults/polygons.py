@@ -5,6 +5,7 @@ data. Then its outline is a fault round a block, such as a horst.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from shapely.geometry import Polygon
@@ -32,6 +33,11 @@ def polygon_of(rings: list[np.ndarray]) -> Polygon:
 def is_wide(area: Polygon) -> bool:
     """Tell whether a polygon is too wide to be a fault plane."""
     return 4 * math.pi * area.area > _WIDE * area.length**2
+
+
+def is_block(area: Polygon, holds_data: Callable[[Polygon], bool]) -> bool:
+    """Tell whether a fault polygon is the outline of a block, and no ramp."""
+    return is_wide(area) and holds_data(area)
 
 
 def holds_points(xy: np.ndarray, area: Polygon) -> bool:
