@@ -24,7 +24,7 @@ OUTPUT_FILLED = "OUTPUT_FILLED"
 
 
 class ContourAlgorithm(Algorithm):
-    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "contours"}
+    STYLES: ClassVar[dict[str, str]] = {OUTPUT: "contours", OUTPUT_FILLED: "filled"}
 
     def displayName(self) -> str:
         return tr("Contour with faults")

@@ -1,6 +1,7 @@
 """Contours of a faulted horizon beside matplotlib's contourpy, which knows no faults.
 
-Prints CPU time, and how far each line's vertices lie from their level on the true surface.
+Prints CPU time, and how far each line's vertices lie from their level on the true surface. Then
+prints the CPU time of filled contours beside that of the lines.
 
     python benchmarks/contouring.py [--side 2000]
 """
@@ -13,7 +14,7 @@ import time
 import numpy as np
 from checkout import faultgrid
 from contourpy import contour_generator
-from horizons import SIDE, FoldedHorizon
+from horizons import SIDE, FoldedHorizon, scattered_faults
 
 INTERVAL = 10.0
 
@@ -26,6 +27,24 @@ def score(name: str, seconds: float, horizon: FoldedHorizon, lines: list[np.ndar
     print(
         f"{name:10} {seconds:8.2f} {lengths.sum() / 1e3:10.1f} {lengths[wrong].sum() / 1e3:10.3f}"
     )
+
+
+def filled() -> None:
+    """Print the cost of bands, on surfaces gridded from 5,000 points among many faults."""
+    horizon, spec = FoldedHorizon(20), faultgrid.GridSpec.from_bounds(0, 0, SIDE, SIDE, 10)
+    print(f"\n{'faults':>14} {'lines':>8} {'CPU s':>8} {'bands':>8} {'CPU s':>8} {'unfilled':>9}")
+    for name, faults in (
+        ("20", horizon.faults),
+        ("2,000 short", scattered_faults(2000, 200)),
+        ("2,000 crossing", scattered_faults(2000, 600)),
+    ):
+        grid, cells = faultgrid.grid_points(*horizon.sample(5000), spec, faults), []
+        for draw in (faultgrid.contour_grid, faultgrid.contour_bands):
+            start = time.process_time()
+            drawn = draw(grid, faults, INTERVAL)
+            cells.append(f"{len(drawn):8} {time.process_time() - start:8.2f}")
+        unfilled = 1 - sum(band.polygon.area for band in drawn) / SIDE**2
+        print(f"{name:>14}", *cells, f"{unfilled:9.0e}")
 
 
 def main() -> None:
@@ -51,6 +70,7 @@ def main() -> None:
         np.insert(np.array(line), 2, level, axis=1) for level, group in found for line in group
     ]
     score("contourpy", seconds, horizon, lines)
+    filled()
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from checkout import faultgrid
 from faultgrid.faultgrid_plugin.core.raster import node_positions
-from horizons import SIDE, FoldedHorizon
+from horizons import SIDE, FoldedHorizon, scattered_faults
 from paper_problems import vertical_wells
 from shapely.geometry import LineString
 from speed import isolated, peak_memory, square
@@ -60,10 +60,7 @@ def cells(cost: tuple[float, float], beside: tuple[float, float] | None = None) 
 
 def among_faults(method: str, count: int, length: float, shape: str = "lines") -> Job:
     """Return the gridding of 5,000 points on 500² nodes among curved faults that lie at random."""
-    rng, along = np.random.default_rng(0), np.linspace(-0.5, 0.5, 12)
-    middles, strikes = rng.uniform(0, SIDE, (count, 2)), rng.uniform(0, np.pi, (count, 1))
-    traces = length * (along + 0.2j * along**2) * np.exp(1j * strikes) + middles.view(complex)
-    faults = [LineString(np.c_[trace.real, trace.imag]) for trace in traces]
+    faults = scattered_faults(count, length)
     if SHAPES[shape]:
         faults = [line.buffer(15, cap_style=SHAPES[shape]) for line in faults]
     points, spec = FoldedHorizon(0).sample(5000), square(500)

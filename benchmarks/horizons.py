@@ -57,3 +57,11 @@ class FoldedHorizon:
         rng = np.random.default_rng([seed, count])
         xy = rng.uniform(0, SIDE, (count, 2))
         return xy, self(xy) + rng.normal(0, noise, count)
+
+
+def scattered_faults(count: int, length: float) -> list[LineString]:
+    """Return curved faults of one length that lie at random on the horizon's square."""
+    rng, along = np.random.default_rng(0), np.linspace(-0.5, 0.5, 12)
+    middles, strikes = rng.uniform(0, SIDE, (count, 2)), rng.uniform(0, np.pi, (count, 1))
+    traces = length * (along + 0.2j * along**2) * np.exp(1j * strikes) + middles.view(complex)
+    return [LineString(np.c_[trace.real, trace.imag]) for trace in traces]

@@ -13,6 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from shapely.affinity import affine_transform, translate
 from shapely.geometry.base import BaseGeometry
 
+from ...faultgrid_plugin.core.arrays import PRECISION
 from ...faultgrid_plugin.core.geometry.shapes import remapped
 from ...faultgrid_plugin.core.raster import GridSpec
 from ...faultgrid_plugin.formats.tables.coordinates import could_be_degrees, path_near, turns_to
@@ -91,8 +92,9 @@ class Frame:
         return self._moved(shapes, self._matrix)
 
     def shapes_to_map(self, shapes: Sequence[BaseGeometry]) -> list[BaseGeometry]:
-        """Undo `shapes_to_plane`."""
-        return self._moved(shapes, np.linalg.inv(self._matrix))
+        """Undo `shapes_to_plane`. A valid polygon stays valid."""
+        moved = self._moved(shapes, np.linalg.inv(self._matrix))
+        return moved if self._is_identity else list(map(_as_valid, shapes, moved))
 
     def spec_to_plane(self, spec: GridSpec) -> GridSpec:
         """Return the pixels of a north-up grid on the map, in the plane."""
@@ -169,6 +171,13 @@ class Lattice:
     def flipped(self, values: np.ndarray) -> np.ndarray:
         """Turn a window from `spec`'s order to the file's, or back."""
         return values[:: -1 if self.flips[0] else 1, :: -1 if self.flips[1] else 1]
+
+
+def _as_valid(shape: BaseGeometry, moved: BaseGeometry) -> BaseGeometry:
+    """Mend a polygon whose nearly touching edges were crossed by the rounding of a move."""
+    if "Polygon" not in shape.geom_type or moved.is_valid or not shape.is_valid:
+        return moved
+    return moved.buffer(PRECISION * np.abs(moved.bounds).max(), 1)
 
 
 def _corners(bounds: Sequence[float]) -> np.ndarray:

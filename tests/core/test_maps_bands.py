@@ -144,6 +144,17 @@ def test_in_tangles_on_rough_grids_with_holes_each_node_is_in_its_band(seed):
     assert np.isnan(wrong[np.isnan(known)]).all()
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_whole_numbers_on_the_levels_leave_each_grid_line_in_its_band(seed):
+    rng = np.random.default_rng(seed)
+    spec = GridSpec.from_bounds(0, 0, 14, 14, 1)
+    values = np.where(rng.random(spec.shape) < 0.15, np.nan, rng.integers(0, 5, spec.shape))
+    z = (0.63 * values[:, :-1] + 0.37 * values[:, 1:]).ravel()
+    xy = np.stack(np.meshgrid(spec.x[:-1] + 0.37, spec.y), -1).reshape(-1, 2)
+    between = np.abs(z - z.round()) > 1e-3
+    assert not misses(contour_bands(Grid(values, spec), interval=1), xy[between], z[between]).any()
+
+
 def test_flat_ground_on_a_level_is_in_the_band_above_it():
     grid = sampled(lambda x, y: np.clip(x, 21, 61) - 1 + 0 * y)
     bands = contour_bands(grid, interval=20)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from faultgrid.algorithms.shared.frame import Frame
 from plugin_helpers import UTM, Log, line_layer, make_layer, point_layer, save_layer, write_raster
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -14,6 +15,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProject,
 )
+from shapely.geometry import Polygon
 
 X, Y = np.meshgrid(np.arange(5.0, 400, 10), np.arange(295.0, 0, -10))
 STEP = 0.1 * Y + 100 * (X > 203)
@@ -59,6 +61,27 @@ def test_filled_contours_stop_at_the_fault(run, step):
     areas = [feature.geometry().area() for feature in layer.getFeatures()]
     assert areas == pytest.approx(np.outer((203, 197), (40, 200, 60)).ravel(), rel=1e-4)
     assert layer.crs().authid() == UTM
+
+
+def test_filled_contours_in_degrees_are_valid_and_cover_the_raster(run, tmp_path):
+    rng = np.random.default_rng(4)
+    place = {"geotransform": (2.1, 1e-4, 0, 58.3, 0, -1e-4), "crs": "EPSG:4326"}
+    raster = write_raster(tmp_path / "rough.tif", rng.uniform(0, 5, (30, 30)), **place)
+    corners = rng.uniform((2.1, 58.297), (2.103, 58.3), (12, 3, 2))
+    lines = ["LineString(" + ",".join(f"{x} {y}" for x, y in path) + ")" for path in corners]
+    faults = line_layer(*lines, crs="EPSG:4326")
+    result = run("contour", INPUT=raster, FAULTS=faults, INTERVAL=1, OUTPUT_FILLED="memory:")
+    shapes = [feature.geometry() for feature in result.layer("OUTPUT_FILLED").getFeatures()]
+    assert all(shape.isGeosValid() for shape in shapes)
+    assert sum(shape.area() for shape in shapes) == pytest.approx(9e-6, rel=1e-6)
+
+
+def test_a_pinched_band_stays_valid_when_it_is_turned_with_its_raster():
+    pinched = Polygon([(5, 0), (7, 0), (7, 1), (6.1, 1e-18), (5, 1)])
+    for angle in np.arange(0.1, 3, 0.1):
+        [turned] = Frame(QgsCoordinateReferenceSystem(UTM), angle=angle).shapes_to_map([pinched])
+        assert turned.is_valid
+        assert turned.area == pytest.approx(1)
 
 
 def test_the_interval_is_chosen_and_reported(run, step):

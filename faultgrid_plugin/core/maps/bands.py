@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 from shapely.geometry import MultiLineString, Polygon
 from shapely.geometry.base import BaseGeometry
 from shapely.ops import unary_union
 
 from ..arrays import expand, least_of_each, stacked
+from ..faults.blocks import cells_touching
 from ..faults.cuts import CLEAR, NUDGE
 from ..faults.sides import CELL, SidedSurface, values_of
 from ..geometry.polylines import norm, segments_of, unit
@@ -76,13 +78,13 @@ def contour_bands(
 
 def bands_of(tracing: Tracing, report: Progress) -> list[Band]:
     """Return the polygons between traced contours."""
-    values = values_of(tracing.grid)
-    walls = Walls(tracing.surface, np.isnan(values))
+    void = np.isnan(values_of(tracing.grid))
+    walls = Walls(tracing.surface, void)
     lines = walls.reached_by([path for _, path in tracing.paths])
     report(0.1)
     faces, dangles = _faces(tracing, [MultiLineString([*lines, *walls.paths])])
     report(0.6)
-    probes = _Probes(*stacked([_beside_contours(tracing, walls), _beside_faults(tracing)]))
+    probes = _Probes(*stacked([_beside_contours(tracing, walls, void), _beside_faults(tracing)]))
     band, leaks = _vote(tracing, faces, probes)
     report(0.8)
     found = [(band[k], faces.shapes[k]) for k in np.flatnonzero(~leaks).tolist()]
@@ -108,19 +110,29 @@ def _band_of(tracing: Tracing, values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), _BLANK, np.searchsorted(tracing.thresholds, values, "right"))
 
 
-def _beside_contours(tracing: Tracing, walls: Walls) -> _Probes:
-    """Return a probe on each side of the longest stroke of each contour."""
+def _beside_contours(tracing: Tracing, walls: Walls, void: np.ndarray) -> _Probes:
+    """Return a probe on each side of each contour's longest stroke, and of those beside NoData."""
     surface, paths = tracing.surface, [path for _, path in tracing.paths]
-    strokes = segments_of(paths)
-    along = strokes[:, 1] - strokes[:, 0]
-    longest = least_of_each(expand(np.array([len(p) - 1 for p in paths], int))[0], -norm(along))
-    middle, left = strokes[longest].mean(axis=1), unit(along[longest])[:, ::-1] * (1, -1)
+    strokes, path = segments_of(paths), expand(np.array([len(each) - 1 for each in paths], int))[0]
+    middle, along = strokes.mean(axis=1), strokes[:, 1] - strokes[:, 0]
+    length = norm(along)
+    # Along a ridge that just reaches its level, a contour runs out and back with nothing between.
+    length[cKDTree(middle).query_pairs(CLEAR, output_type="ndarray")] = 0
+    chosen = _beside_void(surface, void, middle)  # whose corners may cut a contour in two
+    chosen[least_of_each(path, -length)] = True
+    chosen &= length > CLEAR
+    middle, left = middle[chosen], unit(along[chosen])[:, ::-1] * (1, -1)
+    level = np.array([index for index, _ in tracing.paths], int)[path[chosen]]
     places = np.r_[middle - CLEAR / 2 * left, middle + CLEAR / 2 * left]
-    level = np.array([index for index, _ in tracing.paths], int)
     xy = surface.spec.to_map(places)
     sure = np.isfinite(surface.values.flat[surface.pixels(places)])
     sure &= ~walls.touch(places) & ~surface.network.ramps_hold(xy)
     return _Probes(xy[sure], np.r_[level, level + 1][sure], np.ones(sure.sum()))
+
+
+def _beside_void(surface: SidedSurface, void: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Mark the places whose cells have a corner among the `void` pixels."""
+    return np.pad(cells_touching(np.pad(void, 1)), (0, 1)).flat[surface.pixels(np.floor(places))]
 
 
 def _cut_cells(surface: SidedSurface) -> np.ndarray:
@@ -160,9 +172,8 @@ def _values_at(tracing: Tracing, xy: np.ndarray) -> np.ndarray:
     places = surface.spec.to_cells(xy)
     pixel, values = surface.pixels(places), surface.at(places)
     # Ground that sees no node is a sliver between faults, or else lies past the last of the data.
-    around = np.floor(places)[:, None] + CELL
-    void = np.isnan(pixels.flat[surface.pixels(around)]).any(axis=1)
-    values = np.where(np.isnan(values) & ~void, pixels.flat[pixel], values)
+    sliver = np.isnan(values) & ~_beside_void(surface, np.isnan(pixels[1:-1, 1:-1]), places)
+    values = np.where(sliver, pixels.flat[pixel], values)
     hidden = surface.barriers.hide(places, np.arange(len(xy)), surface.nodes(pixel)[:, :2])
     blank = np.isnan(pixels.flat[pixel]) & ~hidden
     blank |= surface.network.ramps_hold(xy) | ~points_on(xy, tracing.grid.spec, slack=0)
@@ -177,11 +188,13 @@ def _sealed(
     Two faults within a cell of one another close the way between them to the grid, and so to the
     contours, although they do not touch.
     """
-    seals = chords(tracing.surface, _cut_cells(tracing.surface))
+    surface, outlines = tracing.surface, [face.boundary for face in leaking.shapes]
+    cells = _cut_cells(surface)
+    middles = surface.spec.to_map(surface.nodes(cells)[:, :2] + 0.5)
+    near = [face.buffer(max(surface.spec.dx, surface.spec.dy), 1) for face in leaking.shapes]
+    seals = chords(surface, cells[Areas(near).first_holding(middles) >= 0])
     seals = seals[~walls.join(seals) & (norm(seals[:, 1] - seals[:, 0]) > CLEAR)]
-    # With a vertex between them, ends that lie along one line still have a side to leave.
-    seals = np.insert(seals, 1, seals.mean(axis=1), axis=1)
-    lines = [*(face.boundary for face in leaking.shapes), *dangles]
+    lines = [*outlines, *dangles]
     pieces = _faces(tracing, [*lines, MultiLineString(walls.reached_by(list(seals)))])[0]
     parent = leaking.first_holding(inner_points(pieces.shapes))
     pieces, parent = pieces.only(np.flatnonzero(parent >= 0)), parent[parent >= 0]

@@ -20,20 +20,25 @@ class Walls:
     """The faults as drawn, the raster's outline, and the sides of its `void` pixels.
 
     Where a fault lies between a pixel and a void one, the fault alone is the wall. Places are in
-    the `surface`'s cells, and `paths` are on the map.
+    the `surface`'s cells.
     """
 
     def __init__(self, surface: SidedSurface, void: np.ndarray) -> None:
         self._spec = spec = surface.spec
         outline = CELL[[0, 1, 2, 3, 0]] * void.shape[::-1] + 0.5
-        self.paths = [*surface.network.around(spec, 0).paths, spec.to_map(outline)]
-        shore = pixel_outline(void, Cuts(*(cut[1:-1, 1:-1] for cut in surface.cuts))) + 1
+        self._paths = [*map(spec.to_cells, surface.network.around(spec, 0).paths), outline]
         self._index()
-        if len(shore):
+        if void.any():
+            shore = pixel_outline(void, Cuts(*(cut[1:-1, 1:-1] for cut in surface.cuts))) + 1
             corners, counts = np.unique(shore.reshape(-1, 2), axis=0, return_counts=True)
             loose = corners[counts == 1]
-            self.paths += [*spec.to_map(shore), *self._carry(loose, loose)[1]]
+            self._paths += [*shore, *self._carry(loose, loose)[1]]
             self._index()
+
+    @property
+    def paths(self) -> list[np.ndarray]:
+        """The walls on the map."""
+        return list(map(self._spec.to_map, self._paths))
 
     def reached_by(self, paths: list[np.ndarray]) -> list[np.ndarray]:
         """Return paths on the map, and links, such that each open end just crosses a wall."""
@@ -43,7 +48,7 @@ class Walls:
         ends, links = self._carry(tips[:, :2].reshape(-1, 2), tips[:, 2:].reshape(-1, 2))
         for path, pair in zip(lines, ends.reshape(-1, 2, 2)):
             path[0], path[-1] = pair
-        return [*map(self._spec.to_map, paths), *links]
+        return list(map(self._spec.to_map, [*paths, *links]))
 
     def touch(self, places: np.ndarray) -> np.ndarray:
         """Mark the (n, 2) places that are too near a wall to have a side."""
@@ -56,10 +61,10 @@ class Walls:
         return np.abs(run[::2] - run[1::2]) < _DETOUR
 
     def _index(self) -> None:
-        self._segments = ends = self._spec.to_cells(segments_of(self.paths))
+        self._segments = ends = segments_of(self._paths)
         box = Frame(self._spec, in_cells=True).box(_FURTHEST)
         self._barriers = Barriers(ends[:, 0] @ (1, 1j), ends[:, 1] @ (1, 1j), *box)
-        path = expand(np.array([len(path) - 1 for path in self.paths]))[0]
+        path = expand(np.array([len(path) - 1 for path in self._paths]))[0]
         lengths = norm(ends[:, 1] - ends[:, 0])
         self._run = np.cumsum(lengths) - lengths + _DETOUR * path
 
@@ -81,12 +86,17 @@ class Walls:
         return as_pairs(found), segment
 
     def _carry(self, ends: np.ndarray, behind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ends moved just past the walls that they touch, and map links from the others."""
+        """Return ends moved just past the walls that they touch, and links from the others."""
         found, segment = self._nearest(ends)
-        apart = norm(found - ends) > CLEAR
-        heading = unit(found - np.where(apart[:, None], ends, behind))
-        wall = unit(self._segments[segment, 1] - self._segments[segment, 0])
-        across = wall[:, ::-1] * (-1, 1) * np.sign(cross(wall, heading))[:, None]
-        beyond = found + OVERSHOOT * (heading + across)  # a line that grazes must cross too
-        links = self._spec.to_map(np.stack([ends, beyond], axis=1)[apart])
-        return np.where(apart[:, None], ends, beyond), links
+        walls, apart = self._segments[segment], norm(found - ends) > CLEAR
+        way, wall = found - np.where(apart[:, None], ends, behind), unit(walls[:, 1] - walls[:, 0])
+        left, approach = wall[:, ::-1] * (-1, 1), cross(wall, way)
+        beyond = found + OVERSHOOT * (unit(way) + left * np.sign(approach)[:, None])
+        # A line that runs along a wall may be on either side of it, so it is tied to both.
+        along = ~apart & (np.abs(approach) < CLEAR)
+        for vertex in (walls[:, 0], walls[:, 1]):  # where an end might slip past
+            close = norm(vertex - found) < CLEAR
+            beyond[close], along[close] = vertex[close], False
+        links = [np.stack([ends, beyond], axis=1)[apart]]
+        links += [np.stack([ends, found + step * left], axis=1)[along] for step in (-CLEAR, CLEAR)]
+        return np.where((apart | along)[:, None], ends, beyond), np.concatenate(links)
