@@ -21,6 +21,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...faultgrid_plugin.core.errors import FaultGridError, memory_explained
 from . import styling
 from .job import CancelledError, Job, is_blank
+from .manual import reference_url
 from .parameters import HUGE, LOWER, UPPER, option_names
 from .quantity import Quantity
 from .text import tr
@@ -58,6 +59,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def svgIconPath(self) -> str:
         return str(ICON)
+
+    def helpUrl(self) -> str:
+        return reference_url(self.name())
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for item in self.declare():
