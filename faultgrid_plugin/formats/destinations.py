@@ -6,10 +6,12 @@ import glob
 import os
 import shutil
 import stat
-import tempfile
+import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from ..core.errors import FaultGridError
 from .kinds import file_kind
@@ -47,7 +49,34 @@ def is_same_file(a: FilePath, b: FilePath) -> bool:
     try:
         return os.path.samefile(a, b)
     except (OSError, ValueError):
-        return os.path.normcase(os.path.realpath(a)) == os.path.normcase(os.path.realpath(b))
+        return _spelling(a) == _spelling(b)
+
+
+def _spelling(path: FilePath) -> str:
+    real = os.path.normcase(os.path.realpath(path))
+    # macOS's disks ignore case, and how an accent is encoded, but its `normcase` does not.
+    return unicodedata.normalize("NFC", real).lower() if sys.platform == "darwin" else real
+
+
+class InUseError(FaultGridError):
+    """A file cannot be replaced while it is open, as on Windows."""
+
+    path: Path
+
+
+def check_closed(path: Path) -> None:
+    """Refuse a file that the system would not replace because a program has it open."""
+    try:
+        os.replace(path, path)  # changes nothing, but needs the same access
+    except FileNotFoundError:
+        pass
+    except PermissionError:
+        error = InUseError(
+            f'"{path}" cannot be replaced: it is open in this or another program, or protected. '
+            "Close it, or choose another name."
+        )
+        error.path = path
+        raise error from None
 
 
 def check_unlocked(path: Path) -> None:
@@ -107,6 +136,27 @@ def check_replaceable(path: FilePath, kind: str) -> None:
             raise not_replaced(path, _KINDS.get(held or "", "other data"))
 
 
+def new_folder(parent: FilePath, prefix: str = "") -> Path:
+    """Make an empty folder in `parent`, with the permissions that any folder there would have.
+
+    On Windows, `tempfile` retries without end where it is denied, and makes folders whose files
+    stay private to their owner once moved out.
+    """
+    folder = Path(parent, prefix + uuid4().hex[:12])
+    folder.mkdir()
+    return folder
+
+
+@contextmanager
+def folder_beside(path: Path) -> Iterator[Path]:
+    """Yield a hidden folder on the same disk as `path`, and then delete it."""
+    folder = new_folder(path.parent, ".faultgrid-")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a path of the same name in a new folder beside `path`.
@@ -121,16 +171,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists() and not target.is_file():
             raise FaultGridError(f'"{path}" is a folder or a device. Give the name of a file.')
         check_unlocked(target)
-        folder = Path(tempfile.mkdtemp(prefix=".faultgrid-", dir=target.parent))
-        try:
+        with folder_beside(target) as folder:
             yield folder / target.name
             _move_out(folder, target)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise FaultGridError(
             f'Cannot write "{path}": {error.strerror or error}. Check that the folder exists, is '
-            "writable and has room, and that no other program has the file open."
+            "writable and has room."
         ) from None
 
 
@@ -142,6 +189,7 @@ def _move_out(folder: Path, target: Path) -> None:
         old = target.parent / file.name
         if old.exists() and not (target.exists() or old in sidecars(target)):
             raise not_replaced(old, "part of another data set")
+        check_closed(old)
         if file.is_file():
             with file.open("rb+") as stream:  # some file systems report a full disk only now
                 os.fsync(stream.fileno())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import shutil
-import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ...algorithms.shared.text import tr
 from ...algorithms.shared.write.staging import check_writable
 from ..core.errors import FaultGridError
+from ..formats.destinations import new_folder
 from ..formats.tables.columns import folded
 from .recipe import COUNTED, FOLDER, Product, Step, algorithm, steps_for
 from .results import ResultGroup, file_of, is_result, is_temporary, release, save_layer_in
@@ -85,7 +85,7 @@ class MapRun(QObject):
             release(layer)  # an input is never replaced
         warnings = self._keep_own_layers(inputs, folder)
         self._group = ResultGroup(values["INPUT"], selection_of(values), title_of(values), folder)
-        self._scratch.append(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())))
+        self._scratch.append(new_folder(QgsProcessingUtils.tempFolder()))
         self._values, self._steps = values, self._plan(values)
         self._ready: list[Product] = []
         self.outputs, self.warnings, self.log, self.report = {}, warnings, [], None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,7 @@ from qgis.PyQt.QtWidgets import QAction
 from ...algorithms.shared import styling
 from ...algorithms.shared.base import ICON
 from ...algorithms.shared.text import tr
+from ..formats.destinations import new_folder
 from .panel import Panel
 
 _TITLE = "&FaultGrid"
@@ -124,7 +124,7 @@ def add_field() -> Any:
 
 def _add(file: str, name: str, style: str, crs: str = "") -> Any:
     """Add a temporary copy of a file, so that it can be edited. A table is given its `crs`."""
-    path = str(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()), file))
+    path = str(new_folder(QgsProcessingUtils.tempFolder()) / file)
     shutil.copyfile(_FOLDER / file, path)
     if crs:
         address = QUrl.fromLocalFile(path).toString(QUrl.ComponentFormattingOption.FullyEncoded)

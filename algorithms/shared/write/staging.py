@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import re
 import sqlite3
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ....faultgrid_plugin.core.errors import FaultGridError
-from ....faultgrid_plugin.formats.destinations import replacing, sidecars
+from ....faultgrid_plugin.formats.destinations import folder_beside, replacing, sidecars
 from ..text import tr
 
 _RASTER_KINDS = ("tiles", "2d-gridded-coverage")
-# Where the GeoPackage standard lists a raster table, and under which column.
-_CATALOGUES = {
-    "gpkg_2d_gridded_tile_ancillary": "tpudt_name",
-    "gpkg_2d_gridded_coverage_ancillary": "tile_matrix_set_name",
-    "gpkg_tile_matrix": "table_name",
-    "gpkg_tile_matrix_set": "table_name",
-    "gpkg_metadata_reference": "table_name",
-    "gpkg_extensions": "table_name",
-    "gpkg_contents": "table_name",
-}
+# Takes a raster table off each list that the GeoPackage standard keeps.
+_UNLISTING = (
+    "DELETE FROM gpkg_2d_gridded_tile_ancillary WHERE lower(tpudt_name) = lower(?)",
+    "DELETE FROM gpkg_2d_gridded_coverage_ancillary WHERE lower(tile_matrix_set_name) = lower(?)",
+    "DELETE FROM gpkg_tile_matrix WHERE lower(table_name) = lower(?)",
+    "DELETE FROM gpkg_tile_matrix_set WHERE lower(table_name) = lower(?)",
+    "DELETE FROM gpkg_metadata_reference WHERE lower(table_name) = lower(?)",
+    "DELETE FROM gpkg_extensions WHERE lower(table_name) = lower(?)",
+    "DELETE FROM gpkg_contents WHERE lower(table_name) = lower(?)",
+)
 
 
 def cannot_write(path: str | Path, cause: object) -> FaultGridError:
@@ -78,8 +77,8 @@ def is_database(path: Path) -> bool:
 def _edited_copy(path: Path) -> Iterator[Path]:
     """Copy back through SQLite: one transaction, and safe while QGIS has other layers open."""
     try:
-        with tempfile.TemporaryDirectory(prefix=".faultgrid-", dir=path.parent) as folder:
-            copy = Path(folder, path.name)
+        with folder_beside(path) as folder:
+            copy = folder / path.name
             with closing(sqlite3.connect(path)) as original:
                 version = original.execute("PRAGMA data_version").fetchone()
                 with closing(sqlite3.connect(copy)) as edited:
@@ -129,11 +128,9 @@ def drop_raster(path: Path, table: str) -> None:
         return
     with closing(sqlite3.connect(path)) as database, database:
         present = _tables(database)
-        for catalogue, column in _CATALOGUES.items():
-            if catalogue in present:
-                database.execute(
-                    f"DELETE FROM {catalogue} WHERE lower({column}) = lower(?)", (table,)
-                )
+        for statement in _UNLISTING:
+            if statement.split()[2] in present:
+                database.execute(statement, (table,))
         database.execute('DROP TABLE "{}"'.format(table.replace('"', '""')))
 
 
