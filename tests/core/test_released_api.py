@@ -1,7 +1,9 @@
 """What users' scripts rely on. Add to this file; never change or remove what it holds."""
 
 import inspect
+import runpy
 from operator import attrgetter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,3 +148,9 @@ def test_choices_keep_their_words(name, setting, words):
         getattr(faultgrid, name)(xy, xy[:, 0], *spec, **{setting: word})
     with pytest.raises(faultgrid.FaultGridError):
         getattr(faultgrid, name)(xy, xy[:, 0], *spec, **{setting: "other"})
+
+
+def test_a_script_written_for_the_first_release_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = runpy.run_path(str(Path(__file__).parent / "released/script.py"), run_name="__main__")
+    assert script["shares"] and (tmp_path / "top.zmap").exists()
