@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
@@ -294,8 +295,7 @@ def _in_plane(job: Job, source: Source, points: Points, in_degrees: bool) -> Poi
 
 def _in_frame(job: Job, name: str, points: Points, in_degrees: bool) -> Points:
     """Move further points into the plane of the data. Those with no CRS share the data's."""
-    frame, crs = job.frame, points.frame.crs
-    assert frame is not None
+    frame, crs = cast(Frame, job.frame), points.frame.crs
     if points.contours:
         raise FaultGridError(tr("{} holds lines or polygons. Give one point a pick.").format(name))
     if not crs.isValid():

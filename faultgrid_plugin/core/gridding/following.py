@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -62,8 +63,7 @@ class Following:
 
     @cached_property
     def _unseen(self) -> Field:
-        drift, survey = self._limits.drift, self._survey
-        assert isinstance(drift, Drift)
+        drift, survey = cast(Drift, self._limits.drift), self._survey
         area = area_for(survey.xy, self._limits.spec)
         area = coarse_spec(area, math.ceil(math.sqrt(area.size / _NODES)))
         area = area.window(-1, -1, area.rows + 2, area.columns + 2)

@@ -112,7 +112,8 @@ def measure_throw(
         spread = surface.holding(np.asarray(grid.uncertainty, float))
         for turn, side in ((1j, left), (-1j, right)):
             unsure = spread.beside(places, turn * headings, outline).reshape(len(lines), -1) > limit
-            side[unsure := unsure.mean(axis=1) > 0.5] = np.nan
+            unsure = unsure.mean(axis=1) > 0.5
+            side[unsure] = np.nan
             inferred |= unsure
 
     least = max(

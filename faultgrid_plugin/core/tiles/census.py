@@ -165,8 +165,7 @@ class _Listed(Frame):
     places: np.ndarray | None = None
 
     def from_cells(self, cells: np.ndarray) -> np.ndarray:
-        assert self.places is not None
-        return self.places[cells[:, 1], cells[:, 0]]
+        return cast(np.ndarray, self.places)[cells[:, 1], cells[:, 0]]
 
 
 class Census:
