@@ -9,7 +9,7 @@ from .shared import parameters as declare
 from .shared.job import Job
 from .shared.parameters import OUTPUT
 from .shared.steps import detection
-from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.gridding import fitted_outputs, grid_parameters, read_grid_inputs, write_surface
 from .shared.steps.posting import POSTED, posted_outputs, write_posted
 from .shared.steps.solving import solver_outputs
 from .shared.steps.trust import TRUST_STYLES, trust_outputs
@@ -63,6 +63,7 @@ class DetectAndGridAlgorithm(detection.DetectingAlgorithm):
             *detection.detection_outputs(OUTPUT_FAULTS),
             *trust_outputs(),
             *posted_outputs(),
+            *fitted_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.job import Job
 from .shared.parameters import OUTPUT
-from .shared.steps.gridding import grid_parameters, read_grid_inputs, write_surface
+from .shared.steps.gridding import fitted_outputs, grid_parameters, read_grid_inputs, write_surface
 from .shared.steps.posting import POSTED, posted_outputs, write_posted
 from .shared.steps.solving import solver_outputs
 from .shared.steps.trust import TRUST_STYLES, trust_outputs
@@ -43,6 +43,7 @@ class GridAlgorithm(Algorithm):
             *solver_outputs(tr("Surface")),
             *trust_outputs(),
             *posted_outputs(),
+            *fitted_outputs(),
         ]
 
     def execute(self, job: Job) -> dict[str, Any]:

@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
+from shapely.ops import clip_by_rect
 
 from ..faultgrid_plugin.core.maps.throw import FaultPiece, measure_throw
+from ..faultgrid_plugin.core.raster import GridSpec
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.frame import Frame
@@ -111,11 +113,11 @@ class ThrowAlgorithm(Algorithm):
             "wall": np.array([piece.wall for piece in pieces], object),
         }
         lines = write_shapes(job, OUTPUT, frame, [piece.line for piece in pieces], columns)
-        return {OUTPUT: lines, **_write_ramps(job, frame, pieces, columns)}
+        return {OUTPUT: lines, **_write_ramps(job, frame, grid.spec, pieces, columns)}
 
 
 def _write_ramps(
-    job: Job, frame: Frame, pieces: list[FaultPiece], columns: dict[str, np.ndarray]
+    job: Job, frame: Frame, spec: GridSpec, pieces: list[FaultPiece], columns: dict[str, np.ndarray]
 ) -> dict[str, Any]:
     members: dict[int, list[int]] = {}
     for number, piece in enumerate(pieces):
@@ -129,6 +131,7 @@ def _write_ramps(
         "mean_throw": np.array([np.ma.filled(each.mean(), np.nan) for each in throws], float),
         "max_throw": np.array([np.ma.filled(each.max(), np.nan) for each in throws], float),
     }
-    ramps = [pieces[first].ramp for first in firsts]
-    written = write_shapes(job, OUTPUT_POLYGONS, frame, ramps, fields, "Polygon")
+    whole: list[Any] = [pieces[first].ramp for first in firsts]
+    ramps = [clip_by_rect(ramp, *spec.bounds) if ramp.is_valid else ramp for ramp in whole]
+    written = write_shapes(job, OUTPUT_POLYGONS, frame, ramps, fields, "MultiPolygon")
     return {OUTPUT_POLYGONS: written, POLYGON_COUNT: len(ramps)}

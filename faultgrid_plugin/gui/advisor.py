@@ -13,8 +13,8 @@ from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 from ..formats.tables import columns
 from .form import Form
-from .inspection import SETTINGS, Inspection
-from .recipe import taken_by
+from .inspection import SETTINGS, Inspection, RasterInspection
+from .recipe import is_raster, taken_by
 from .results import is_result
 from .runner import Outcome, Runner
 
@@ -137,17 +137,17 @@ class Advisor(QObject):
             if layer is not None and form.is_open_to_guess(name):
                 form.suggest(name, layer.id())
         self._timer.stop()  # which the suggestions have started again
-        values, errors = form.read(SETTINGS)
+        values, errors = form.usable()
         for name in SETTINGS:
-            form.fields[name].note.say(errors.get(name, ""), is_error=True)
-        if values["INPUT"] is None:
+            form.remark(name)
+        if values["INPUT"] is None and not form.fields["INPUT"].note.text():
             form.fields["INPUT"].note.say(
-                tr("Add picks or contours to the project, or try Raster > FaultGrid > Example.")
+                tr("Choose picks, contours or a raster, or try Raster > FaultGrid > Example.")
             )
-        if values["INPUT"] is None or errors or not form.isVisible():
+        if values["INPUT"] is None or set(errors) & set(SETTINGS) or not form.isVisible():
             self.settled.emit()
         else:
-            inspection = Inspection().create()
+            inspection = (RasterInspection if is_raster(values) else Inspection)().create()
             self._runner.start(inspection, taken_by(inspection, values), self._tell)
 
     def _tell(self, outcome: Outcome) -> None:
@@ -159,15 +159,10 @@ class Advisor(QObject):
             kind = tr("{:,} points") if found["points"] else tr("{:,} lines")
             count = kind.format(found["points"] or found["lines"])
             value.note.say(tr("{}, {:.5g} to {:.5g}").format(count, low, high))
-            form.suggest("DEPTHS", bool(found.get("depths")))
-            unsure = "depths" not in found and low > 0 and not form.fields["DEPTHS"].value()
-            form.fields["DEPTHS"].note.say(
-                tr("Nothing says which way is down. Tick this if larger is lower.")
-                if unsure
-                else ""
-            )
         else:
             value.show_automatic(None)
+        if "unit" in found:
+            self._tell_quantity(found)
         form.show_horizons(found.get("horizons") or [])
         if found.get("mixing"):
             text = tr('Field "{}" names several horizons. Choose one.').format(found["mixing"])
@@ -178,3 +173,16 @@ class Advisor(QObject):
         if outcome.error is not None or "problem" in found:
             form.complain(*found.get("problem", ("INPUT", outcome.error)))
         self.settled.emit()
+
+    def _tell_quantity(self, found: dict[str, Any]) -> None:
+        form, depths, unit = self._form, self._form.fields["DEPTHS"], self._form.fields["UNIT"]
+        form.suggest("DEPTHS", bool(found.get("depths")))
+        unsure = "depths" not in found and found.get("low", 1) > 0 and not depths.value()
+        told = tr("Nothing says which way is down. Tick this if larger is lower.")
+        depths.note.say(told if unsure else "")
+        form.suggest("UNIT", found["likely unit"])
+        unit.widget.setPlaceholderText(
+            tr("Automatic ({})").format(found["unit"]) if found["unit"] else tr("Not known")
+        )
+        is_assumed = unit.value() and unit.value() == found["likely unit"]
+        unit.note.say(tr("Assumed from the CRS.") if is_assumed else "")

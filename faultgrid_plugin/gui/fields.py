@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
+from functools import reduce
 from html import escape
+from operator import or_
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsMapLayerProxyModel,
     QgsProject,
+    QgsRasterLayer,
     QgsRectangle,
     QgsVectorLayer,
 )
@@ -28,11 +33,15 @@ from ...algorithms.shared import parameters
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 
+_RASTERS = "rasters"
+_FILTER = getattr(Qgis, "LayerFilter", None) or QgsMapLayerProxyModel.Filter  # from 3.34
+_FLAGS = getattr(Qgis, "LayerFilters", None) or QgsMapLayerProxyModel.Filters
 _FILTERS = {
-    parameters.POINTS: QgsMapLayerProxyModel.Filter.PointLayer,
-    parameters.LINES: QgsMapLayerProxyModel.Filter.LineLayer,
-    parameters.POLYGONS: QgsMapLayerProxyModel.Filter.PolygonLayer,
-    parameters.TABLES: QgsMapLayerProxyModel.Filter.VectorLayer,
+    parameters.POINTS: _FILTER.PointLayer,
+    parameters.LINES: _FILTER.LineLayer,
+    parameters.POLYGONS: _FILTER.PolygonLayer,
+    parameters.TABLES: _FILTER.VectorLayer,
+    _RASTERS: _FILTER.RasterLayer,
 }
 
 
@@ -64,6 +73,7 @@ class Field(QObject):
         super().__init__(widget)
         self.widget: Any = widget
         self.label, self.note = QLabel(), Note()
+        self.title = ""  # its name where the panel's headings are not in sight
         if signal is not None:
             signal.connect(self.changed)
 
@@ -71,6 +81,7 @@ class Field(QObject):
         """Name the field, and explain it in a tooltip."""
         (self.widget if isinstance(self.widget, QCheckBox) else self.label).setText(label)
         self.widget.setAccessibleName(label)
+        self.title = label
         for part in (self.label, self.widget):
             part.setToolTip(f"<p>{escape(tip)}</p>")  # only rich text wraps
         return self
@@ -82,6 +93,16 @@ class Field(QObject):
     def set_value(self, value: Any) -> None:
         """Show a setting; None, or one that does not fit, gives the default."""
         raise NotImplementedError
+
+    def text(self) -> str:
+        """Return the setting as the user sees it."""
+        return str(
+            self.widget.currentText() if isinstance(self.widget, QComboBox) else self.value()
+        )
+
+    def problem(self) -> str:
+        """Return why a setting that can be read cannot be used, if so."""
+        return ""
 
 
 class NumberField(Field):
@@ -99,6 +120,11 @@ class NumberField(Field):
         self.widget.setPlaceholderText(
             tr("Automatic") if unknown else tr("Automatic ({:.4g})").format(value)
         )
+
+    def show_unit(self, unit: str) -> None:
+        """End the label with the unit of what is typed."""
+        label = self.label.text().partition(" (")[0]
+        self.label.setText(f"{label} ({unit})" if unit else label)
 
     def value(self) -> float | None:
         text = self.widget.text().strip()
@@ -122,6 +148,23 @@ class NumberField(Field):
     def set_value(self, value: Any) -> None:
         self.widget.setText(f"{value:.15g}" if isinstance(value, (int, float)) else "")
 
+    def text(self) -> str:
+        return str(self.widget.text().strip())
+
+
+class TextField(Field):
+    """A few words."""
+
+    def __init__(self) -> None:
+        editor = QgsFilterLineEdit()
+        super().__init__(editor, editor.textChanged)
+
+    def value(self) -> str | None:
+        return self.widget.text().strip() or None
+
+    def set_value(self, value: Any) -> None:
+        self.widget.setText(value if isinstance(value, str) else "")
+
 
 class FlagField(Field):
     """A check box."""
@@ -137,6 +180,9 @@ class FlagField(Field):
 
     def set_value(self, value: Any) -> None:
         self.widget.setChecked(value if isinstance(value, bool) else self._default)
+
+    def text(self) -> str:
+        return tr("yes") if self.value() else tr("no")
 
 
 def _narrow(combo: QComboBox) -> Any:
@@ -163,9 +209,9 @@ class ChoiceField(Field):
 class LayerField(Field):
     """A layer of the project, by its id."""
 
-    def __init__(self, filters: Any) -> None:
+    def __init__(self, kinds: Sequence[Any]) -> None:
         combo = _narrow(QgsMapLayerComboBox())
-        combo.setFilters(filters)
+        combo.setFilters(_FLAGS(reduce(or_, (_FILTERS[kind] for kind in kinds))))
         combo.setAllowEmptyLayer(True)
         combo.setLayer(None)
         super().__init__(combo, None)
@@ -187,6 +233,17 @@ class LayerField(Field):
     def set_value(self, value: Any) -> None:
         self.widget.setLayer(QgsProject.instance().mapLayer(str(value)))
 
+    def text(self) -> str:
+        return "" if self.layer() is None else str(self.layer().name())
+
+    def problem(self) -> str:
+        if self.layer() is None or self.layer().isValid():
+            return ""
+        return tr(
+            '"{}" cannot be opened: its file may have moved. Right-click it in the Layers panel '
+            "and repair its data source, or choose another."
+        ).format(self.text())
+
 
 class ColumnField(Field):
     """A field of the layer that another field names."""
@@ -205,22 +262,34 @@ class ColumnField(Field):
 
     def refill(self) -> None:
         """List the layer's fields, keeping the choice if it is still among them."""
-        layer = self._source.layer()
-        names = layer.fields().names() if isinstance(layer, QgsVectorLayer) else []
         chosen = self.value()
         self.widget.blockSignals(True)
         self.widget.clear()
         self.widget.addItem(self._unset)
-        for name in names:
-            self.widget.addItem(name, name)
+        for text, value in self._options(self._source.layer()):
+            self.widget.addItem(text, value)
         self.set_value(chosen)
         self.widget.blockSignals(False)
 
-    def value(self) -> str | None:
+    def _options(self, layer: Any) -> list[tuple[str, Any]]:
+        names = layer.fields().names() if isinstance(layer, QgsVectorLayer) else []
+        return [(name, name) for name in names]
+
+    def value(self) -> Any:
         return self.widget.currentData() or None
 
     def set_value(self, value: Any) -> None:
         self.widget.setCurrentIndex(max(self.widget.findData(value), 0))
+
+
+class BandField(ColumnField):
+    """A band of the raster that another field names; None is the first."""
+
+    def _options(self, layer: Any) -> list[tuple[str, Any]]:
+        count = layer.bandCount() if isinstance(layer, QgsRasterLayer) else 0
+        names = [layer.bandName(number) for number in range(1, count + 1)] or [""]
+        self.widget.setItemText(0, names[0])
+        return [(name, number) for number, name in enumerate(names[1:], 2)]
 
 
 class NameField(Field):
@@ -308,10 +377,9 @@ class CrsField(Field):
 class FolderField(Field):
     """A folder, written as the project writes its layers' paths, so that it moves with them."""
 
-    def __init__(self, unset: str) -> None:
+    def __init__(self) -> None:
         editor = QgsFileWidget()
         editor.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
-        editor.lineEdit().setPlaceholderText(unset)
         super().__init__(editor, editor.fileChanged)
 
     def value(self) -> str | None:
@@ -331,22 +399,23 @@ def field_for(definition: Any, others: dict[str, Field], canvas: Any) -> Field:
         if isinstance(definition.defaultValue(), (int, float)):
             field.show_automatic(definition.defaultValue())
     elif kind == "source":
-        filters = _FILTERS[definition.dataTypes()[0]]
-        for layer_kind in definition.dataTypes()[1:]:
-            filters |= _FILTERS[layer_kind]
-        field = LayerField(filters)
+        rasters = [_RASTERS] if definition.name() == parameters.INPUT else []
+        field = LayerField([*definition.dataTypes(), *rasters])
     elif kind == "raster":
-        field = LayerField(QgsMapLayerProxyModel.Filter.RasterLayer)
+        field = LayerField([_RASTERS])
     elif kind == "field":
         source: Any = others[definition.parentLayerParameterName()]
         is_input = source is others[parameters.INPUT]
         field = ColumnField(source, tr("Automatic") if is_input else "")
+    elif kind == "band":
+        data: Any = others[parameters.INPUT]
+        field = BandField(data, "")
     elif kind == "enum":
         field = ChoiceField(definition.options())
     else:
         makers = {
             "boolean": FlagField,
-            "string": NameField,
+            "string": NameField if definition.name() == parameters.HORIZON else TextField,
             "crs": CrsField,
             "extent": lambda: ExtentField(canvas),
         }

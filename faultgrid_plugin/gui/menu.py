@@ -19,7 +19,9 @@ from ...algorithms.shared import styling
 from ...algorithms.shared.base import ICON
 from ...algorithms.shared.text import tr
 from ..formats.destinations import new_folder
+from .files import EXAMPLE
 from .panel import Panel
+from .status import open_help
 
 _TITLE = "&FaultGrid"
 _FOLDER = Path(__file__).resolve().parents[2] / "resources" / "example"
@@ -44,7 +46,10 @@ class Menu(QObject):
         field.setObjectName("FaultGridExampleField")
         field.triggered.connect(self._open_field)
         self._actions = [self.open, self._separator(), *self._field_jobs(), self._separator()]
-        self._actions += [self.example, field]
+        manual = QAction(QgsApplication.getThemeIcon("mActionHelpContents.svg"), tr("Help"), self)
+        manual.setObjectName("FaultGridHelp")
+        manual.triggered.connect(lambda: open_help("tutorial"))
+        self._actions += [self.example, field, manual]
         iface.addToolBarIcon(self.open)
         for action in self._actions:
             iface.addPluginToRasterMenu(_TITLE, action)
@@ -132,7 +137,8 @@ def _add(file: str, name: str, style: str, crs: str = "") -> Any:
         layer = QgsVectorLayer(f"{address}?{options}", name, "delimitedtext")
     else:
         layer = (QgsRasterLayer if file.endswith(".tif") else QgsVectorLayer)(path, name)
-    styling.apply(layer, style)
+    layer.setCustomProperty(EXAMPLE, "yes")
     QgsProject.instance().addMapLayer(layer, False)
     QgsProject.instance().layerTreeRoot().insertLayer(0, layer)
+    styling.apply(layer, style)
     return layer

@@ -2,44 +2,34 @@
 
 from __future__ import annotations
 
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsProject, QgsVectorLayer
+from qgis.core import Qgis, QgsProject, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsScrollArea
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QUrl
-from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import (
-    QApplication,
-    QFrame,
-    QHBoxLayout,
-    QMenu,
-    QPlainTextEdit,
-    QProgressBar,
-    QPushButton,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import QApplication, QFrame, QVBoxLayout, QWidget
 
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 from . import store
 from .advisor import Advisor
-from .fields import Note
+from .files import results_folder
 from .form import Form
-from .map_run import MapRun, chosen_folder, stem_of
+from .layout import layout_for, refresh_layouts
+from .map_run import MapRun, layers_in, map_of, stem_of
 from .preview import Preview
 from .recipe import FOLDER, command_for, steps_for
-from .results import release
+from .results import ResultGroup, bring_into_view, is_result, release, rewrite_tree
 from .runner import Runner
+from .status import Status
 
 _WARNING_SECONDS = 15
 _WIDTH = 56  # characters
-_SPECK = 5  # a map this many times narrower than the view is zoomed to
-_MOST_SHOWN = 3  # warnings; more would push the form out of the panel
+_SPECK = 1.5  # a new map this many times narrower than the view is zoomed to
 
 
 class Panel(QgsDockWidget):
@@ -51,12 +41,13 @@ class Panel(QgsDockWidget):
         self._iface = iface
         self._message: Any = None
         self._run_when_settled = False
+        self._shown = ""  # the key of the map that the status is of
         # Before the layer lists are made, so that this hears of it before they do.
         QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._layers_going)
         self.form, self.status = Form(iface.mapCanvas()), Status()
         self.advisor = Advisor(self.form, iface)
         self.preview = Preview(self.form, iface.mapCanvas())
-        self.map_run = MapRun(self)
+        self.map_run = MapRun(self.form)
 
         scroll = QgsScrollArea()
         scroll.setWidgetResizable(True)
@@ -79,6 +70,7 @@ class Panel(QgsDockWidget):
         self.advisor.data_edited.connect(self.preview.refresh)
         self.status.run.clicked.connect(self.run)
         self.status.cancel.clicked.connect(self.cancel)
+        self.status.print.clicked.connect(self._print)
         self.status.copy.clicked.connect(lambda: self._copy(1))
         self.status.copy_all.triggered.connect(lambda: self._copy(None))
         self.map_run.progressed.connect(self.status.show_progress)
@@ -90,8 +82,9 @@ class Panel(QgsDockWidget):
         project = QgsProject.instance()
         project.readProject.connect(self._load)
         project.cleared.connect(self._load)
-        project.fileNameChanged.connect(self._project_moved)
+        project.writeProject.connect(self._project_saving)
         project.layersAdded.connect(self._watch)
+        project.layersRemoved.connect(self.advisor.refresh)
 
     @property
     def busy(self) -> bool:
@@ -110,7 +103,7 @@ class Panel(QgsDockWidget):
         """Stop the run."""
         self._run_when_settled = False
         self.map_run.cancel()
-        self.status.show_run(self.map_run, tr("Cancelled."))
+        self._show_map(tr("Cancelled."))
 
     def shut_down(self) -> None:
         """Stop all work and leave the canvas; the panel may then be deleted."""
@@ -124,16 +117,52 @@ class Panel(QgsDockWidget):
         self.cancel()
         self.form.show_horizons([])
         newer = tr("A later FaultGrid saved this project's settings. They are left as they are.")
-        self.status.show_run(None, newer if store.is_newer() else "")
-        self.form.restore(store.load())
+        self.form.restore(store.load(), store.layer_name)
+        self._show_map(newer if store.is_newer() else "")
+        self._show_folder()
         self.advisor.refresh()
 
     def _save(self) -> None:
-        store.save(self.form.choices())
+        store.save(self.form.choices(), self.form.layer_names())
 
-    def _project_moved(self) -> None:
-        if store.load().get(FOLDER):  # it is stored relative to the project
+    def _show_folder(self) -> None:
+        folder = results_folder(None)
+        text = (
+            tr("Beside the project, in {}").format(folder.name)
+            if folder
+            else tr("With the project, once saved")
+        )
+        self.form.fields[FOLDER].widget.lineEdit().setPlaceholderText(text)
+
+    def _project_saving(self, document: Any) -> None:
+        """Keep the temporary maps. QGIS has written its tree of layers, and nothing else yet."""
+        if store.load().get(FOLDER):  # it is stored relative to the project, which may have moved
             self._save()
+        try:
+            if self.map_run.save_temporary(self.form.usable()[0]):
+                rewrite_tree(document)
+                if not self.map_run.busy:
+                    self._show_map()
+        except FaultGridError as error:
+            told = tr(
+                'The maps are in temporary files, which go when QGIS closes. {} Or set "Save in", '
+                "and save again."
+            )
+            self._tell(told.format(error), Qgis.MessageLevel.Critical, 0)
+        self._show_folder()
+
+    def _map(self) -> ResultGroup | None:
+        values = self.form.usable()[0]
+        return map_of(values) if values["INPUT"] else None
+
+    def _show_map(self, news: str = "") -> None:
+        group = self._map()
+        self._shown = group.key if group else ""
+        self.status.show_map(group, news)
+
+    def _print(self) -> None:
+        if (group := self._map()) and "surface" in group.layers():
+            self._iface.openLayoutDesigner(layout_for(group))
 
     def _watch(self, layers: list[Any]) -> None:
         for layer in layers:
@@ -141,7 +170,19 @@ class Panel(QgsDockWidget):
                 layer.editingStarted.connect(self._editing_started)
 
     def _editing_started(self) -> None:
-        release(self.sender())  # the next run must not undo the user's work
+        layer = self.sender()
+        if is_result(layer) or layer in layers_in(self.form.usable()[0]):
+            QTimer.singleShot(0, partial(self._uncover, [layer.id()]))  # once QGIS has finished
+        release(layer)  # the next run must not undo the user's work
+
+    def _uncover(self, ids: list[str]) -> None:
+        """Keep in sight the layers that are being edited."""
+        active = self._iface.activeLayer()
+        for layer in map(QgsProject.instance().mapLayer, ids):
+            if isinstance(layer, QgsVectorLayer) and layer.isEditable():
+                bring_into_view(layer)
+        if active is not self._iface.activeLayer():
+            self._iface.setActiveLayer(active)
 
     def _layers_going(self, ids: list[str]) -> None:
         self.form.forget_layers(ids)
@@ -151,10 +192,15 @@ class Panel(QgsDockWidget):
 
     def _run_if_asked(self) -> None:
         if not self._run_when_settled:
+            group = self._map()
+            if not self.map_run.busy and (group.key if group else "") != self._shown:
+                self._show_map()
+            self.status.show_files(group)
             return
         self._run_when_settled = False
         self._clear_message()
-        self.status.show_run(None, "")
+        self.status.show_failure("")
+        self._shown = group.key if (group := self._map()) else ""
         values = self._checked_values()
         if values is not None:
             self.form.accept_guesses()
@@ -162,24 +208,26 @@ class Panel(QgsDockWidget):
                 self.map_run.start(values)
             except FaultGridError as error:
                 self.form.complain(FOLDER, str(error))
-                self.status.show_run(None, str(error), is_error=True)
+                self.status.show_failure(str(error))
 
     def _checked_values(self) -> dict[str, Any] | None:
-        values, errors = self.form.read()
+        values, errors = self.form.usable()
         if values["INPUT"] is None:
-            errors["INPUT"] = tr("Choose the points or contours to grid.")
+            wanted = tr("Choose the points, contours or raster to map.")
+            errors["INPUT"] = " ".join([*self.form.losses(), wanted])
         for name, message in errors.items():
             self.form.complain(name, message)
-            self.status.summary.say(f"{self.form.fields[name].label.text()}: {message}", True)
+            self.status.show_failure(f"{self.form.fields[name].title}: {message}")
         return None if errors else values
 
     def _mapped(self, surface: Any, is_new: bool) -> None:
         self.preview.clear()
         interval = self.map_run.outputs.get("contour", {}).get("INTERVAL")
         self.form.fields["INTERVAL"].show_automatic(interval)
-        self.status.show_run(self.map_run, tr("The map is ready."))
-        if warnings := self.map_run.warnings:
-            more = tr("The panel's log has {:,} more.").format(len(warnings) - 1)
+        self._uncover(list(self.form.layer_names()))
+        self._show_run()
+        if warnings := self.map_run.record.warnings:
+            more = tr("The panel has {:,} more.").format(len(warnings) - 1)
             text = f"{warnings[0]} {more}" if warnings[1:] else warnings[0]
             self._tell(text, Qgis.MessageLevel.Warning, _WARNING_SECONDS)
         canvas = self._iface.mapCanvas()
@@ -191,22 +239,23 @@ class Panel(QgsDockWidget):
         canvas.refresh()
 
     def _ended(self, error: str) -> None:
-        run = self.map_run
-        told, checked = [tr("The map is ready.")], run.outputs.get("validate")
-        if checked:
-            told = [tr("RMSE at held-out data: {:.4g}.").format(checked["RMSE"])]
-            if "throw" in run.outputs:
-                told.append(tr("Without faults: {:.4g}.").format(checked["RMSE_WITHOUT_FAULTS"]))
-            told.append(tr("Suspect data: {:,}.").format(checked["SUSPECTS"]))
-        self.status.show_run(run, error or " ".join(told), bool(error))
         if error:
+            self.status.show_failure(error, self.map_run.record)
             self._tell(error, Qgis.MessageLevel.Critical, 0)
+        else:
+            self._show_run()
+
+    def _show_run(self) -> None:
+        group = self.map_run.group
+        refresh_layouts(group)
+        self._shown = group.key
+        self.status.show_map(group, "" if group.record().summary else tr("The map is ready."))
 
     def _copy(self, count: int | None) -> None:
         values = self._checked_values()
         if values is None:
             return
-        steps = steps_for(values, chosen_folder(values) or Path(), stem_of(values))
+        steps = steps_for(values, results_folder(values[FOLDER]) or Path(), stem_of(values))
         try:
             QApplication.clipboard().setText("\n".join(map(command_for, steps[:count])))
         except FaultGridError as error:
@@ -224,63 +273,3 @@ class Panel(QgsDockWidget):
         message, self._message = self._message, None
         if message is not None and not sip.isdeleted(message):
             self._iface.messageBar().popWidget(message)
-
-
-class Status(QWidget):
-    """Shows a `MapRun`. The panel connects `run`, `cancel`, `copy` and `copy_all`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._report_path: Path | None = None
-        self.summary = Note()
-        self.progress = QProgressBar(visible=False)
-        self.log = QPlainTextEdit(readOnly=True, visible=False)
-        self.log.setMaximumHeight(9 * self.fontMetrics().height())
-        self.run = QPushButton(QgsApplication.getThemeIcon("mActionStart.svg"), tr("Run"))
-        self.run.setToolTip(tr("Makes the map, in place of the last one of the same data."))
-        self.cancel = QPushButton(tr("Cancel"), visible=False)
-        self.report = QToolButton(text=tr("Report"), enabled=False)
-        self.report.setToolTip(tr("Opens the cross-validation report."))
-        self.report.clicked.connect(self._open_report)
-        self.show_log = QToolButton(text=tr("Log"), checkable=True, toggled=self.log.setVisible)
-        self.copy = QToolButton(text=tr("Copy"))
-        self.copy.setToolTip(tr("Copies the gridding as a qgis_process command."))
-        self.copy.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
-        self.copy.setMenu(QMenu(self.copy))
-        self.copy_all = self.copy.menu().addAction(tr("Copy the commands for the whole map"))
-
-        going, buttons = QHBoxLayout(), QHBoxLayout()
-        going.addWidget(self.progress, 1)
-        going.addWidget(self.cancel)
-        for button in (self.report, self.show_log, self.copy):
-            buttons.addWidget(button)
-        buttons.addWidget(self.run, 1)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 0, 4, 4)
-        column.addWidget(self.summary)
-        column.addWidget(self.log)
-        column.addLayout(going)
-        column.addLayout(buttons)
-
-    def show_progress(self, doing: str, percent: float) -> None:
-        """Show that a step is running."""
-        self.progress.setFormat(f"{doing}: %p%")
-        self.progress.setValue(int(percent))
-        self.progress.show()
-        self.cancel.show()
-
-    def show_run(self, run: MapRun | None, summary: str, is_error: bool = False) -> None:
-        """Show what a run has given so far; None clears it."""
-        warnings = [tr("Warning: {}").format(text) for text in run.warnings] if run else []
-        shown = warnings[:_MOST_SHOWN]
-        if warnings[_MOST_SHOWN:]:
-            shown.append(tr("The log has {:,} more.").format(len(warnings) - _MOST_SHOWN))
-        self.summary.say("\n".join(filter(None, [summary, *shown])), is_error)
-        self.progress.hide()
-        self.cancel.hide()
-        self._report_path = run.report if run else None
-        self.report.setEnabled(self._report_path is not None)
-        self.log.setPlainText("\n".join(warnings + (run.log if run else [])))
-
-    def _open_report(self) -> None:
-        QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._report_path)))

@@ -87,7 +87,7 @@ class Preview(QObject):
             self.refresh()
 
     def _detect(self) -> None:
-        values, errors = self._form.read()
+        values, errors = self._form.usable()
         detect = algorithm("detect")
         unread = any(detect.parameterDefinition(name) is not None for name in errors)
         if unread or not (values[DETECT] and values["INPUT"] and self._form.isVisible()):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject
+from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject, QgsRasterLayer
 
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
@@ -20,13 +20,24 @@ DETECT = "DETECT"
 CONTOURS = "CONTOURS"
 VALIDATE = "VALIDATE"
 FOLDER = "FOLDER"
-# The roles of what detection finds, by the result that counts their features.
-COUNTED = {
-    "FAULT_COUNT": "detected",
-    "POLYGON_COUNT": "ramps",
-    "BREAK_COUNT": "breaks",
-    "CREASE_COUNT": "creases",
+WELLS = "WELLS"
+FILLED = "FILLED"
+HILLSHADE = "HILLSHADE"
+# The role of each output that may be empty, by the algorithm and the result that counts it.
+_COUNTED = {
+    ("grid", "POSTED_COUNT"): "wells",
+    ("detectandgrid", "POSTED_COUNT"): "wells",
+    ("detectandgrid", "FAULT_COUNT"): "detected",
+    ("detectandgrid", "POLYGON_COUNT"): "ramps",
+    ("detectandgrid", "BREAK_COUNT"): "breaks",
+    ("detectandgrid", "CREASE_COUNT"): "creases",
+    ("throw", "POLYGON_COUNT"): "polygons",
 }
+_OF_RASTERS = ("BAND", "INNER_ONLY")
+_OF_TABLES = (
+    *("Z_FIELD", "X_FIELD", "Y_FIELD", "HORIZON", "HORIZON_FIELD", "ERROR_FIELD", "CRS"),
+    *(WELLS, VALIDATE, "FOLDS", "NAME_FIELD"),  # a pixel is too like its neighbours to check them
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,33 @@ def taken_by(taker: Any, values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def is_raster(values: dict[str, Any]) -> bool:
+    """Return whether the data are a raster."""
+    return isinstance(QgsProject.instance().mapLayer(values.get("INPUT") or ""), QgsRasterLayer)
+
+
+def unused_by(values: dict[str, Any]) -> set[str]:
+    """Return the settings that do not apply to this kind of data."""
+    if not is_raster(values):
+        return set(_OF_RASTERS)
+    gridding, filling = (
+        {each.name() for each in algorithm(name).parameterDefinitions()}
+        for name in ("detectandgrid", "fill")
+    )
+    return {*_OF_TABLES, *(["INNER_ONLY"] if values[DETECT] else gridding - filling)}
+
+
+def applicable(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings, with None for those that do not apply."""
+    return {**values, **dict.fromkeys(unused_by(values))}
+
+
+def empty_roles(step: Step, results: dict[str, Any]) -> list[str]:
+    """Return the roles of what a step wrote with no features."""
+    counts = {role: results.get(n) for (name, n), role in _COUNTED.items() if name == step.name}
+    return [role for role, count in counts.items() if count == 0]
+
+
 def steps_for(
     values: dict[str, Any], folder: Path, stem: str, empty: Collection[str] = ()
 ) -> list[Step]:
@@ -81,14 +119,18 @@ def steps_for(
         parameters = {**taken_by(algorithm(name), settings), **paths}
         return Step(name, parameters, list(outputs.values()), doing)
 
-    surface = product("surface", ".tif", tr("Surface"), "depths" if values["DEPTHS"] else "surface")
+    surface = product("surface", ".tif", tr("Surface"), "surface")
     spread = product("uncertainty", ".tif", tr("Uncertain ground"), "fade")
     made = {"OUTPUT": surface, "UNCERTAINTY": spread}
+    if values[WELLS]:
+        made["POSTED"] = product("wells", ".gpkg", tr("Wells"), "wells")
     if values[DETECT]:
         breaks = product("breaks", ".gpkg")
         creases = product("creases", ".gpkg", tr("Detected creases"), "outline")
         made["OUTPUT_FAULTS"] = product("detected", ".gpkg", tr("Detected faults"), "faults", False)
-        made["OUTPUT_POLYGONS"] = product("ramps", ".gpkg", tr("Detected fault polygons"), "faults")
+        made["OUTPUT_POLYGONS"] = product(
+            "ramps", ".gpkg", tr("Detected fault polygons"), "faults", False
+        )
         made["OUTPUT_BREAKS"] = breaks
         if values["DETECT_CREASES"]:
             made["OUTPUT_CREASES"] = creases
@@ -97,20 +139,31 @@ def steps_for(
             values = {**values, "MORE_FAULTS" if values["FAULTS"] else "FAULTS": str(breaks.path)}
         if values["DETECT_CREASES"] and creases.role not in empty:
             values = {**values, "CREASES": values["CREASES"] or str(creases.path)}
+    elif is_raster(values):
+        made = {"OUTPUT": surface}
+        steps = [step("fill", tr("Filling"), values, **made)]
     else:
         steps = [step("grid", tr("Gridding"), values, **made)]
+    if values[HILLSHADE]:
+        steps[0].products.append(Product("hillshade", surface.path, tr("Hillshade"), "hillshade"))
     from_surface = {
         **values,
         "INPUT": str(surface.path),
-        "UNCERTAINTY": str(spread.path),
+        "BAND": None,
+        "UNCERTAINTY": str(spread.path) if "UNCERTAINTY" in made else None,
         "NULL_VALUE": values["NULL_VALUE"] or None,
     }
     if values[CONTOURS]:
-        contours = product("contours", ".gpkg", tr("Contours"), "contours")
-        steps.append(step("contour", tr("Contouring"), from_surface, OUTPUT=contours))
+        made = {"OUTPUT": product("contours", ".gpkg", tr("Contours"), "contours")}
+        if values[FILLED]:
+            made["OUTPUT_FILLED"] = product("filled", ".gpkg", tr("Filled contours"), "filled")
+        steps.append(step("contour", tr("Contouring"), from_surface, **made))
     if values["FAULTS"]:
-        ticked = product("faults", ".gpkg", tr("Faults and throw"), "throw")
-        steps.append(step("throw", tr("Measuring throw"), from_surface, OUTPUT=ticked))
+        made = {
+            "OUTPUT": product("faults", ".gpkg", tr("Faults and throw"), "throw"),
+            "OUTPUT_POLYGONS": product("polygons", ".gpkg", tr("Fault polygons"), "faults"),
+        }
+        steps.append(step("throw", tr("Measuring throw"), from_surface, **made))
     if values[VALIDATE]:
         residuals = product("residuals", ".gpkg", tr("Residuals"), "residuals", False)
         report = product("report", ".html")

@@ -1,32 +1,28 @@
-"""A run's files: one group in the project, in place of the last run's, and kept when asked."""
+"""A map's layers: one group in the project, in place of the last run's."""
 
 from __future__ import annotations
 
-import itertools
+import json
 import shutil
-import sqlite3
 from collections.abc import Collection, Sequence
-from contextlib import closing
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsDataProvider,
+    QgsLayerTreeUtils,
     QgsMapLayerStyle,
-    QgsProcessingUtils,
     QgsProject,
-    QgsProviderRegistry,
     QgsRasterLayer,
+    QgsReadWriteContext,
     QgsVectorLayer,
-    QgsWkbTypes,
 )
 
 from ...algorithms.shared import styling
 from ...algorithms.shared.text import tr
-from ...algorithms.shared.write.destinations import source_parts
-from ...algorithms.shared.write.staging import cannot_write, is_database
 from ..core.errors import FaultGridError
-from ..formats.destinations import replacing, sidecars
+from ..formats.destinations import replacing
+from .files import file_of, is_temporary, point_at, unused_path
 from .recipe import Product
 
 # Custom properties of layers and groups, saved in projects.
@@ -35,17 +31,27 @@ _ROLE = "faultgrid/role"
 _FILE = "faultgrid/file/"  # and a role: the saved file that the next run may replace
 _SHOWN = "faultgrid/shown/"  # and a role: whether the layer was on when it was last removed
 _STYLE = "faultgrid/style/"  # and a role: how it looked then
-_MOST_POSTED = 1000
+_RECORD = "faultgrid/record"  # a `Record`, as JSON
 _BOTTOM_UP = (
-    "surface",
-    "uncertainty",
-    "contours",
-    "ramps",
-    "creases",
-    "detected",
-    "faults",
-    "residuals",
+    *("surface", "filled", "hillshade", "uncertainty", "contours"),
+    *("ramps", "polygons", "creases", "detected", "faults", "wells", "residuals"),
 )
+
+
+@dataclass
+class Record:
+    """What a run said, and the `settings` that it used as lines of text. It is kept with the map.
+
+    `report` names a file beside the layers', or is "". `inputs` are the ids of the layers that
+    the map shows in its own way.
+    """
+
+    summary: str = ""
+    warnings: list[str] = field(default_factory=list)
+    log: list[str] = field(default_factory=list)
+    settings: list[str] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)
+    report: str = ""
 
 
 def is_result(layer: Any) -> bool:
@@ -63,18 +69,81 @@ def release(layer: Any) -> None:
             layer.removeCustomProperty(name)
 
 
+def bring_into_view(layer: Any) -> None:
+    """Switch a layer on, and lift it above any map that covers it."""
+    root = QgsProject.instance().layerTreeRoot()
+    nodes = root.findLayers()
+    if (node := root.findLayer(layer)) is None:
+        return
+    above = [each for each in nodes[: nodes.index(node)] if each.layer() is not None]
+    surfaces = [each for each in above if each.layer().customProperty(_ROLE) == "surface"]
+    if surfaces:
+        top = surfaces[0]
+        while top.parent() is not root:
+            top = top.parent()
+        old, node = node, node.clone()
+        root.insertChildNode(root.children().index(top), node)  # first, or the layer would go too
+        old.parent().removeChildNode(old)
+    node.setItemVisibilityCheckedParentRecursive(True)
+
+
+def rewrite_tree(document: Any) -> None:
+    """Write the tree of layers again into a project's document, as QGIS does."""
+    project, context = QgsProject.instance(), QgsReadWriteContext()
+    context.setPathResolver(project.pathResolver())
+    tree = project.layerTreeRoot().clone()
+    QgsLayerTreeUtils.replaceChildrenOfEmbeddedGroups(tree)
+    QgsLayerTreeUtils.updateEmbeddedGroupsProjectPath(tree, project)
+    top = document.documentElement()
+    old = top.firstChildElement("layer-tree-group")
+    tree.writeXml(top, context)
+    top.replaceChild(top.lastChildElement("layer-tree-group"), old)
+
+
 class ResultGroup:
-    """The layers made from one `selection` of one layer's data.
+    """The layers of one map. Its `key` says which data it was made from."""
 
-    With a `folder`, their files are kept there.
-    """
+    def __init__(self, key: str, title: str = "") -> None:
+        self.key, self._title = key, title
 
-    def __init__(
-        self, data_id: str, selection: Sequence[str], title: str, folder: Path | None
-    ) -> None:
+    @classmethod
+    def of(cls, data_id: str, selection: Sequence[str], title: str) -> ResultGroup:
+        """Return the map of one `selection` of one layer's data."""
         # All of a field is "id|field", as projects of format version 1 have it.
-        self._data_id, self._key = data_id, "|".join([data_id, *selection])
-        self._title, self._folder = title, folder
+        return cls("|".join([data_id, *selection]), title)
+
+    @classmethod
+    def every(cls) -> list[ResultGroup]:
+        """Return the project's maps."""
+        keys = (layer.customProperty(_MAP) for layer in QgsProject.instance().mapLayers().values())
+        return [cls(key) for key in dict.fromkeys(keys) if key]
+
+    @property
+    def name(self) -> str:
+        """The name of the group, which the user may have changed."""
+        group = _find_group(self.key)
+        return tr("Map of {}").format(self._title) if group is None else str(group.name())
+
+    def record(self) -> Record:
+        """Return what the last run said. A map of format version 1 recorded only its report."""
+        if (group := _find_group(self.key)) is None:
+            return Record()
+        try:
+            stored = json.loads(group.customProperty(_RECORD, ""))
+            return Record(**{each.name: stored[each.name] for each in fields(Record)})
+        except (ValueError, KeyError, TypeError):
+            report = group.customProperty(_FILE + "report", "") * ("residuals" in self.layers())
+            return Record(report=Path(report).name)
+
+    def report(self) -> Path | None:
+        """Return the last run's report, if it is still there."""
+        name = self.record().report
+        beside = (file_of(layer).parent / name for layer in self.layers().values())
+        return next(filter(Path.is_file, beside), None)
+
+    def remember(self, record: Record) -> None:
+        """Keep what a run said."""
+        self._group().setCustomProperty(_RECORD, json.dumps(asdict(record)))
 
     def layers(self) -> dict[str, Any]:
         """Return the layers by role."""
@@ -82,7 +151,7 @@ class ResultGroup:
         return {
             layer.customProperty(_ROLE): layer
             for layer in found
-            if layer.customProperty(_MAP) == self._key
+            if layer.customProperty(_MAP) == self.key
         }
 
     def keep_only(self, roles: Collection[str]) -> None:
@@ -97,59 +166,91 @@ class ResultGroup:
                 self._group().setCustomProperty(_STYLE + role, style.xmlData())
                 QgsProject.instance().removeMapLayer(layer)
 
-    def show(self, product: Product) -> Any:
-        """Load a file, into the last run's layer if there is one: layouts then still find it."""
-        layer = self.layers().get(product.role)
-        if layer is None:
-            kind = QgsRasterLayer if product.path.suffix == ".tif" else QgsVectorLayer
-            layer = kind(str(product.path), product.name)
-            if not layer.isValid():
-                raise FaultGridError(tr('QGIS cannot open "{}".').format(product.path))
-            styling.apply(layer, product.style)
-            if style := self._group().customProperty(_STYLE + product.role):
-                QgsMapLayerStyle(style).writeToLayer(layer)
-            self._add(layer, product)
-        else:
-            point_at(layer, product.path)  # also lets go of the file that is about to be replaced
-        try:
-            if self._folder is not None:
-                point_at(layer, self.keep(product))
-        finally:
-            styling.refit(layer, product.style)
-        return layer
+    def show(self, products: Sequence[Product], folder: Path | None) -> None:
+        """Load files, into the last run's layers if there are any: layouts then still find them.
 
-    def keep(self, product: Product) -> Path:
-        """Copy a file to the folder, if there is one. It replaces only this map's own last file."""
-        if self._folder is None:
-            return product.path
-        group, entry = self._group(), _FILE + product.role
+        With a `folder`, the files are kept there.
+        """
+        nodes = [node for node in self._group().findLayers() if node.isExpanded()]
+        for product in products:
+            if (layer := self.layers().get(product.role)) is None:
+                self._load(product)
+            else:
+                point_at(layer, product.path)  # also lets go of the file that is to be replaced
+        try:
+            if folder is not None:
+                self._move(folder, [product.role for product in products])
+        finally:
+            layers = self.layers()
+            for product in products:
+                quantity = styling.quantity_of(layers.get("surface"))
+                styling.refit(layers[product.role], product.style, quantity)
+            for node in nodes:  # the view folds a legend that is replaced
+                _unfold(node)
+
+    def bring_forward(self) -> None:
+        """Switch this map on, and those that it overlaps off: their labels would show through."""
+        self._group().setItemVisibilityCheckedParentRecursive(True)
+        for other in self.every():
+            group, layers = _find_group(other.key), other.layers()
+            if other.key != self.key and group is not None and "surface" in layers:
+                surfaces = layers["surface"], self.layers()["surface"]
+                if surfaces[0].crs() != surfaces[1].crs() or surfaces[0].extent().intersects(
+                    surfaces[1].extent()
+                ):
+                    group.setItemVisibilityChecked(False)
+                    group.setExpanded(False)
+
+    def save_in(self, folder: Path) -> None:
+        """Move what is in temporary files to a folder."""
+        if (report := self.report()) and is_temporary(report):
+            self.remember(replace(self.record(), report=self.keep("report", report, folder).name))
+        self._move(folder, _BOTTOM_UP)
+
+    def _move(self, folder: Path, roles: Collection[str]) -> None:
+        kept: dict[Path, Path] = {}  # the hillshade shows the surface's file
+        layers = self.layers()
+        for role in _BOTTOM_UP:
+            if role in roles and role in layers and is_temporary(file_of(layers[role])):
+                file = file_of(layers[role])
+                kept[file] = kept.get(file) or self.keep(role, file, folder)
+                point_at(layers[role], kept[file])
+
+    def keep(self, role: str, file: Path, folder: Path) -> Path:
+        """Copy a file to a folder. It replaces only this map's own last file."""
+        group, entry = self._group(), _FILE + role
         project = QgsProject.instance()
         path = Path(project.readPath(group.customProperty(entry, "")))
-        if path.parent != self._folder or path in map(file_of, project.mapLayers().values()):
-            path = unused_path(self._folder, product.path)
+        if path.parent != folder or path in map(file_of, project.mapLayers().values()):
+            path = unused_path(folder, file)
         with replacing(path) as temporary:
-            shutil.copyfile(product.path, temporary)
+            shutil.copyfile(file, temporary)
         path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # the old statistics
         group.setCustomProperty(entry, project.writePath(str(path)))
         return path
 
     def _group(self) -> Any:
-        root, group = QgsProject.instance().layerTreeRoot(), _find_group(self._key)
-        if group is not None:
-            return group
-        place = 0
-        data = root.findLayer(self._data_id)
-        if data is not None and data.parent() is root and _is_control(data.layer()):
-            place = root.children().index(data) + 1
-        group = root.insertGroup(place, tr("Map of {}").format(self._title))
-        group.setCustomProperty(_MAP, self._key)
+        root, group = QgsProject.instance().layerTreeRoot(), _find_group(self.key)
+        if group is None:
+            group = root.insertGroup(0, self.name)
+            group.setCustomProperty(_MAP, self.key)
         return group
+
+    def _load(self, product: Product) -> None:
+        kind = QgsRasterLayer if product.path.suffix == ".tif" else QgsVectorLayer
+        layer = kind(str(product.path), product.name)
+        if not layer.isValid():
+            raise FaultGridError(tr('QGIS cannot open "{}".').format(product.path))
+        styling.apply(layer, product.style)
+        if style := self._group().customProperty(_STYLE + product.role):
+            QgsMapLayerStyle(style).writeToLayer(layer)
+        self._add(layer, product)
 
     def _add(self, layer: Any, product: Product) -> None:
         group, higher = self._group(), _BOTTOM_UP[_BOTTOM_UP.index(product.role) + 1 :]
         above = [layer.id() for role, layer in self.layers().items() if role in higher]
         place = sum(node.layerId() in above for node in group.findLayers())
-        layer.setCustomProperty(_MAP, self._key)
+        layer.setCustomProperty(_MAP, self.key)
         layer.setCustomProperty(_ROLE, product.role)
         QgsProject.instance().addMapLayer(layer, False)
         node = group.insertLayer(min(place, len(group.children())), layer)
@@ -157,70 +258,14 @@ class ResultGroup:
         node.setItemVisibilityChecked(
             product.visible or bool(group.customProperty(_SHOWN + product.role))
         )
-        group.setExpanded(False)  # the view follows only a change, and ignored an empty group's
-        group.setExpanded(True)
+        _unfold(group)  # the view ignored it while it was empty
+
+
+def _unfold(node: Any) -> None:
+    node.setExpanded(False)  # the view follows only a change
+    node.setExpanded(True)
 
 
 def _find_group(key: str) -> Any:
     groups = QgsProject.instance().layerTreeRoot().findGroups(True)
     return next((group for group in groups if group.customProperty(_MAP) == key), None)
-
-
-def _is_control(layer: Any) -> bool:
-    """Return whether a layer is a few points, which a map posts on top; many would hide it."""
-    is_points = layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry
-    return bool(is_points and 0 <= layer.featureCount() <= _MOST_POSTED)
-
-
-def file_of(layer: Any) -> Path:
-    """Return the file that a layer shows; for a layer with none, an empty path."""
-    return Path(source_parts(layer.providerType(), layer.source())[0])
-
-
-def is_temporary(layer: Any) -> bool:
-    """Return whether a layer's file goes when QGIS closes."""
-    path = file_of(layer)
-    folder = Path(QgsProcessingUtils.tempFolder()).resolve()
-    return path.is_file() and folder in path.resolve().parents
-
-
-def unused_path(folder: Path, name: Path) -> Path:
-    """Return a path in `folder` with this name, or a number after it, that no data set has."""
-    numbered = (name.with_stem(f"{name.stem}_{n}") for n in itertools.count(2))
-    paths = (folder / each.name for each in itertools.chain([name], numbered))
-    return next(path for path in paths if not any(map(Path.exists, [path, *sidecars(path)])))
-
-
-def save_layer_in(layer: Any, folder: Path) -> None:
-    """Copy a layer's file to a folder, and show the copy. Unsaved edits then go there too."""
-    source = file_of(layer)
-    path = unused_path(folder, source)
-    with replacing(path) as copy:
-        if source.suffix.lower() == ".gpkg" and is_database(source):
-            _copy_database(source, copy)
-        else:
-            for old, new in zip([source, *sidecars(source)], [copy, *sidecars(copy)]):
-                if old.exists():
-                    shutil.copyfile(old, new)
-    registry, provider = QgsProviderRegistry.instance(), layer.providerType()
-    parts = {**registry.decodeUri(provider, layer.source()), "path": str(path)}
-    point_at(layer, registry.encodeUri(provider, parts))
-
-
-def point_at(layer: Any, source: str | Path) -> None:
-    """Have a layer show another source, keeping its id, its style and a CRS that the user set."""
-    crs, own = layer.crs(), layer.dataProvider().crs()
-    options = QgsDataProvider.ProviderOptions()
-    layer.setDataSource(str(source), layer.name(), layer.providerType(), options)
-    if crs != own and layer.dataProvider().crs() == own:
-        layer.setCrs(crs)
-
-
-def _copy_database(source: Path, copy: Path) -> None:
-    # Edits that QGIS has saved may still be in the journal beside the file.
-    try:
-        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
-            old.backup(new)
-            new.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.Error as error:
-        raise cannot_write(copy.name, error) from None

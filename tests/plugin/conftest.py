@@ -17,6 +17,7 @@ os.environ["QGIS_CUSTOM_CONFIG_PATH"] = PROFILE.name
 for variable in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR"):
     os.environ[variable] = PROFILE.name
 
+from panel_user import newcomer, user  # noqa: E402, F401 (fixtures)
 from plugin_helpers import Log, Result  # noqa: E402 (Qt reads the environment on import)
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsProject  # noqa: E402
 

@@ -83,6 +83,16 @@ def session():
             layer.name() for layer in QgsProject.instance().mapLayers().values()
         )
         seen["loaded"] = traces()
+        panel.status.print.click()
+        for designer in utils.iface.openLayoutDesigners():
+            seen["layout"] = designer.masterLayout().name()
+            designer.close()
+        faults = panel.form.fields["FAULTS"].layer()
+        utils.iface.setActiveLayer(faults)
+        utils.iface.actionToggleEditing().trigger()
+        QTest.qWait(50)
+        top = QgsProject.instance().layerTreeRoot().children()[0]
+        seen["editing"] = [top.name(), utils.iface.activeLayer().name(), faults.rollBack()]
         open_every_algorithm()
         open_field_jobs()
         panel.form.fields["DETECT"].set_value(True)

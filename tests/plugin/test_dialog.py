@@ -11,103 +11,13 @@ import pytest
 from checkout import ROOT, faultgrid
 from faultgrid.faultgrid_plugin import plugin
 from faultgrid.faultgrid_plugin.gui.menu import add_example
-from faultgrid.faultgrid_plugin.gui.panel import Panel
+from panel_user import CLICK, DEPTH, FAULT, XY, User, step_at
 from plugin_helpers import line_layer, point_layer, read_raster, save_layer
 from qgis.core import QgsApplication, QgsGeometry, QgsNullSymbolRenderer, QgsVectorLayer
-from qgis.gui import QgsFilterLineEdit, QgsMapCanvas, QgsMessageBar
-from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QPoint, Qt
+from qgis.gui import QgsFilterLineEdit
+from qgis.PyQt.QtCore import QPoint
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QApplication, QMainWindow
-
-XY = np.random.default_rng(0).uniform(0, 1000, (400, 2))
-DEPTH = 2000 + 0.02 * XY[:, 1] + 50 * (XY[:, 0] > 500)
-FAULT = "LineString(500 -100, 500 1100)"
-CLICK = Qt.MouseButton.LeftButton
-
-
-class Window(QMainWindow):
-    """The parts of QGIS's window that the panel uses; test_dialog_desktop.py runs the whole."""
-
-    def __init__(self):
-        super().__init__()
-        self.canvas, self.bar = QgsMapCanvas(self), QgsMessageBar(self)
-        self.canvas.freeze()
-        self.setCentralWidget(self.canvas)
-
-    def mapCanvas(self):
-        return self.canvas
-
-    def messageBar(self):
-        return self.bar
-
-    def activeLayer(self):
-        return None
-
-
-class User:
-    def __init__(self, qtbot, project):
-        self.qtbot, self.project, self.window = qtbot, project, Window()
-        self.panel = Panel(self.window)
-        self.fields, self.status = self.panel.form.fields, self.panel.status
-        self.window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
-        self.window.show()
-
-    def leave(self):
-        self.panel.shut_down()
-        sip.delete(self.window)
-
-    def wait(self):
-        self.qtbot.waitUntil(lambda: not self.panel.busy, timeout=120_000)
-
-    def add(self, layer, name):
-        layer.setName(name)
-        return self.project.addMapLayer(layer)
-
-    def type(self, name, text):
-        self.fields[name].widget.clear()
-        self.qtbot.keyClicks(self.fields[name].widget, text)
-
-    def press(self, button):
-        self.qtbot.mouseClick(button, CLICK)
-
-    def run(self):
-        self.press(self.status.run)
-        self.wait()
-
-    def result(self, name):
-        (layer,) = self.project.mapLayersByName(name)
-        return layer
-
-    def surface(self):
-        return read_raster(self.result("Surface").source())
-
-    @property
-    def message(self):
-        item = self.window.bar.currentItem()
-        return item.text() if item else ""
-
-
-@pytest.fixture
-def newcomer(qtbot, project):
-    user = User(qtbot, project)
-    yield user
-    user.leave()
-
-
-@pytest.fixture
-def user(newcomer):
-    newcomer.add(line_layer("LineString(0 0, 9 9)"), "roads")
-    newcomer.faults = newcomer.add(line_layer(FAULT), "Top faults")
-    newcomer.picks = newcomer.add(point_layer(XY, id=range(len(XY)), depth=DEPTH), "picks")
-    newcomer.fields["VALIDATE"].widget.setChecked(False)
-    newcomer.type("PIXEL_SIZE", "20")
-    newcomer.wait()
-    return newcomer
-
-
-def step_at(surface, x):
-    return surface.at(x + 30, 500) - surface.at(x - 30, 500)
+from qgis.PyQt.QtWidgets import QApplication
 
 
 def test_the_form_is_filled_in_from_the_project(user):
@@ -127,14 +37,15 @@ def test_a_run_gives_a_styled_and_checked_map(user):
     user.run()
     group = user.project.layerTreeRoot().findGroup("Map of picks")
     names = [node.name() for node in group.children()]
-    assert names == ["Residuals", "Faults and throw", "Contours", "Uncertain ground", "Surface"]
+    assert names[:3] == ["Residuals", "Wells", "Faults and throw"]
+    assert names[3:] == ["Contours", "Uncertain ground", "Surface"]
     assert step_at(user.surface(), 500) == pytest.approx(50, abs=0.1)
     assert user.result("Surface").renderer().type() == "singlebandpseudocolor"
     assert user.result("Contours").labelsEnabled()
     assert {f["lower_side"] for f in user.result("Faults and throw").getFeatures()} == {"right"}
     assert "Without faults" in user.status.summary.text()
     assert user.status.report.isEnabled()
-    assert "with the faults" in user.panel.map_run.report.read_text(encoding="utf-8")
+    assert "with the faults" in user.status.report_path.read_text(encoding="utf-8")
 
 
 def test_a_fault_still_being_edited_is_regridded_in_one_click(user):
@@ -287,7 +198,7 @@ def test_the_users_styles_survive_a_run(user):
     user.picks.commitChanges()
     user.run()
     assert [item.color.name() for item in items()] == ["#ff0000"] * 2
-    assert items()[-1].value == pytest.approx(user.surface().values.max())
+    assert 0 <= items()[-1].value - user.surface().values.max() < 50
     assert not user.result("Contours").labelsEnabled()
     assert user.result("Residuals").renderer().type() == "nullSymbol"
 
@@ -390,7 +301,7 @@ def test_detecting_no_faults_still_gives_a_map(user):
     user.type("SIGMA0", "900")
     user.run()
     assert user.message.startswith("No faults were detected.")
-    assert len(user.panel.map_run.warnings) == 1
+    assert len(user.panel.map_run.record.warnings) == 1
     assert user.result("Faults and throw").featureCount() > 0
 
 

@@ -46,6 +46,14 @@ def test_the_example_becomes_a_map_in_two_clicks(seen):
     assert {"Surface", "Contours", "Faults and throw"} < set(seen["layers"])
 
 
+def test_a_third_click_opens_its_layout(seen):
+    assert seen["layout"] == "Map of Example picks"
+
+
+def test_faults_being_edited_are_lifted_and_stay_the_active_layer(seen):
+    assert seen["editing"] == ["Example faults", "Example faults", True]
+
+
 @pytest.mark.parametrize("place", ["toolbox", "modeller"])
 def test_every_algorithm_opens(seen, place):
     files = {path.stem for path in (ROOT / "algorithms").glob("*.py")}

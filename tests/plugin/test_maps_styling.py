@@ -4,6 +4,7 @@ from faultgrid.algorithms.shared import styling
 from plugin_helpers import Log, line_layer, point_layer, write_raster
 from qgis.core import (
     QgsApplication,
+    QgsLayerTreeModel,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProcessingOutputLayerDefinition,
@@ -45,6 +46,35 @@ def test_the_ramp_grows_lighter_upwards(tmp_path, style, way):
     layer = QgsRasterLayer(str(write_raster(tmp_path / "ramp.tif", RAMP)))
     styling.apply(layer, style)
     assert (way * np.diff(grey_picture(layer)[100, 5::10]) > 0).all()
+
+
+def test_only_the_lower_wall_of_a_polygon_is_ticked():
+    walls = "LineString(50 0, 50 200)", "LineString(150 0, 150 200)"
+    layer = line_layer(*walls, lower_side=["right"] * 2, throw=[5.0] * 2, wall=["upper", "lower"])
+    styling.apply(layer, "throw")
+    inked = grey_picture(layer) < 128
+    assert not inked[:, 57:140].any() and inked[:, 157:].any()
+
+
+@pytest.mark.parametrize("depths", [False, True])
+def test_a_crest_is_lit_from_the_north_west(run, tmp_path, depths):
+    x, y = np.meshgrid(*[np.arange(-9.5, 10)] * 2)
+    dome = write_raster(tmp_path / "a.tif", (1 if depths else -1) * 1e-3 * (x**2 + y**2))
+    layer = QgsRasterLayer(run("fill", INPUT=dome, DEPTHS=depths)["OUTPUT"])
+    styling.apply(layer, "hillshade")
+    picture = grey_picture(layer)
+    assert picture[40, 40] > picture[160, 160] + 30
+    assert np.abs(np.diff(picture[100, 30:170])).max() < 5  # no pixel shows as a step
+
+
+@pytest.mark.parametrize("values", [RAMP, 0 * RAMP, 1e12 + RAMP, 1e-9 * RAMP, RAMP - 100.3])
+def test_the_legends_values_are_round_and_span_the_raster(tmp_path, values):
+    layer = QgsRasterLayer(str(write_raster(tmp_path / "a.tif", values)))
+    styling.apply(layer, "surface")
+    items = layer.renderer().shader().rasterShaderFunction().colorRampItemList()
+    levels = np.array([float(item.label) for item in items])
+    assert levels[0] <= values.min() and values.max() <= levels[-1] and 6 <= len(levels) <= 14
+    assert f"{levels[1] - levels[0]:.3e}"[:5] in ("1.000", "2.000", "2.500", "5.000")
 
 
 def test_every_style_that_an_algorithm_names_exists():
@@ -105,3 +135,11 @@ def test_an_industry_grid_loads_styled_and_in_its_place(run, project, tmp_path, 
     assert layer.extent() == QgsRectangle(0, 0, 200, 200)
     assert layer.renderer().type() == "singlebandpseudocolor"
     assert file.is_file()
+
+
+def test_a_surface_from_the_toolbox_has_its_quantity_in_the_legend(run, project, tmp_path):
+    ramp = write_raster(tmp_path / "ramp.tif", RAMP)
+    layer = loaded(run, project, "fill", tmp_path / "a.tif", INPUT=ramp, UNIT="ft", DEPTHS=True)
+    model = QgsLayerTreeModel(project.layerTreeRoot())
+    entries = model.layerLegendNodes(project.layerTreeRoot().findLayer(layer))
+    assert [entry.data(0) for entry in entries[:3]] == ["Depth (ft)", "0", "20"]

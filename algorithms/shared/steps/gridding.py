@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsProcessingOutputNumber
 from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
@@ -30,6 +31,8 @@ from ..write.rasters import Encoding
 from .solving import solve_and_write
 from .trust import (
     AUTO_SMOOTHING,
+    AZIMUTH,
+    RATIO,
     UNCERTAINTY,
     UncertaintyWriter,
     model_options,
@@ -292,11 +295,20 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
     return GridInputs(points, lattice, faults.shapes, throws, limits, settings, trend)
 
 
+def fitted_outputs() -> list[Any]:
+    """Declare TENSION, AZIMUTH and RATIO as results."""
+    return [
+        QgsProcessingOutputNumber(TENSION, tr("The tension used")),
+        QgsProcessingOutputNumber(AZIMUTH, tr("The azimuth of the grain used")),
+        QgsProcessingOutputNumber(RATIO, tr("The ratio of the grain used")),
+    ]
+
+
 def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> tuple[dict[str, Any], Grid]:
     """Grid, in tiles if need be, write OUTPUT and log how it went.
 
-    Returns the values of `solving.solver_outputs` and `trust.trust_outputs`, and the figures of
-    the whole as an empty `Grid`.
+    Returns the values of `solving.solver_outputs`, `trust.trust_outputs` and `fitted_outputs`,
+    and the figures of the whole as an empty `Grid`.
     """
     spread = UncertaintyWriter(job)
     more: dict[str, Any] = {"uncertainty": spread.wanted, "progress": progress}
@@ -317,4 +329,5 @@ def write_surface(job: Job, inputs: GridInputs, progress: Progress) -> tuple[dic
     job.info(tr("Fault blocks without data: {:,}.").format(summary.blocks_without_data))
     job.info(tr("Misfit at the data: {:.4g} RMS.").format(summary.misfit))
     results[UNCERTAINTY] = spread.write(inputs.lattice)
+    results |= zip((TENSION, AZIMUTH, RATIO), map(float, (summary.tension, *summary.anisotropy)))
     return results | report_model(job, inputs.points, summary), summary

@@ -10,7 +10,6 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import (
     Qgis,
-    QgsBilinearRasterResampler,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsFillSymbol,
@@ -20,7 +19,6 @@ from qgis.core import (
     QgsHillshadeRenderer,
     QgsMapLayerLegendUtils,
     QgsProject,
-    QgsRasterBandStats,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererRange,
@@ -53,7 +51,6 @@ _SAMPLED_SIDE = 400  # pixels, for the slopes
 _SHADED_SLOPE = 0.35  # relief is exaggerated until a usual slope is this steep
 # Saved with a layer: the range of values that its colours were fitted to, and its exaggeration.
 _FITTED, _EXAGGERATED = "faultgrid/range", "faultgrid/exaggeration"
-_STATISTIC = getattr(Qgis, "RasterBandStatistic", None) or QgsRasterBandStats.Stats  # from 3.36
 
 
 def quantity_of(layer: Any) -> Quantity | None:
@@ -103,7 +100,11 @@ def hillshade(layer: Any, quantity: Quantity, afresh: bool) -> None:
         layer.renderer().setOpacity(0.7)
         layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
         layer.brightnessFilter().setBrightness(45)  # so that level ground keeps its colour
-        layer.resampleFilter().setZoomedInResampler(QgsBilinearRasterResampler())
+        layer.setResamplingStage(Qgis.RasterResamplingStage.Provider)
+    # Slopes are taken between the screen's pixels, which would show each of the raster's as a step.
+    provider = layer.dataProvider()
+    provider.enableProviderResampling(True)
+    provider.setZoomedInResamplingMethod(provider.ResamplingMethod.Cubic)
     renderer = layer.renderer()
     if isinstance(renderer, QgsHillshadeRenderer):
         if renderer.azimuth() in (135, 315):
@@ -191,8 +192,7 @@ def _written(value: float) -> str:
 
 def _round_levels(layer: Any) -> list[float]:
     """Return round values in even steps that span a raster's; none if all is NoData."""
-    wanted = _STATISTIC.Min | _STATISTIC.Max
-    found = layer.dataProvider().bandStatistics(1, wanted, layer.extent(), _SAMPLED_PIXELS)
+    found = layer.dataProvider().bandStatistics(1, sampleSize=_SAMPLED_PIXELS)
     low, high = found.minimumValue, found.maximumValue
     if not low <= high:
         return []

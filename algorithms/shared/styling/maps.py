@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     Qgis,
-    QgsExpression,
     QgsExpressionContextUtils,
     QgsFillSymbol,
     QgsHashedLineSymbolLayer,
@@ -16,6 +15,7 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsSingleSymbolRenderer,
     QgsTemplatedLineSymbolLayerBase,
+    QgsUnitTypes,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
@@ -37,11 +37,12 @@ from .symbols import (
 _TICK = 1.8  # mm
 _LEAST_TICKED = 0.02  # of the largest throw; below it, the side is as likely noise
 _FEW_LEVELS = 15  # with fewer there may be one index contour, which shows no sense of slope
-_FEW_POINTS = 100  # so many have room for their values, even if they are no wells
+_FEW_POINTS = 100  # so many are labelled at any scale
+_LABEL_ROOM = 14  # mm between more
 _VALUE_DIGITS = 4  # of the values' range
 # Variables that are saved with a layer.
 _LARGEST, _LEVELS = "faultgrid_largest", "faultgrid_levels"
-_COUNT, _DECIMALS = "faultgrid_count", "faultgrid_decimals"
+_ROOMY, _DECIMALS = "faultgrid_roomy_scale", "faultgrid_decimals"
 
 
 def follow_data(layer: Any) -> None:
@@ -57,7 +58,7 @@ def follow_data(layer: Any) -> None:
         size = np.ptp(values) or abs(values[0]) or 1
         decimals = max(_VALUE_DIGITS - 1 - math.floor(math.log10(size)), 0)
         QgsExpressionContextUtils.setLayerVariable(layer, _DECIMALS, decimals)
-        QgsExpressionContextUtils.setLayerVariable(layer, _COUNT, len(values))
+        QgsExpressionContextUtils.setLayerVariable(layer, _ROOMY, _roomy_scale(layer))
 
 
 def _largest(layer: Any, field: str) -> float:
@@ -109,16 +110,18 @@ def faults(layer: Any, in_pieces: bool = False) -> None:
             share = f'coalesce("throw" / @{_LARGEST}, 0)'
             ticked = f"{share} > {_LEAST_TICKED} AND attribute('wall') IS NOT 'upper'"
             define(symbol.symbolLayer(0), "PropertyStrokeWidth", f"0.35 + 0.55 * sqrt({share})")
-        for side, offset in (("left", -_TICK / 2), ("right", _TICK / 2)):
-            ticks = QgsHashedLineSymbolLayer(True, 6)
-            ticks.setSubSymbol(stroke("black", 0.4))
-            ticks.setHashLength(_TICK)
-            ticks.setOffset(offset)
-            if in_pieces:
-                ticks.setPlacement(QgsTemplatedLineSymbolLayerBase.Placement.CentralPoint)
-            is_lower = QgsExpression.createFieldEqualityExpression("lower_side", side)
-            define(ticks, "PropertyLayerEnabled", f"coalesce({is_lower} AND {ticked}, FALSE)")
-            symbol.appendSymbolLayer(ticks)
+        ticks = QgsHashedLineSymbolLayer(True, 6)
+        ticks.setSubSymbol(stroke("black", 0.4))
+        ticks.setHashLength(_TICK)
+        ticks.setOffset(_TICK / 2)
+        if in_pieces and hasattr(ticks, "setPlacements"):  # from 3.24
+            ticks.setPlacements(Qgis.MarkerLinePlacements(Qgis.MarkerLinePlacement.CentralPoint))
+        elif in_pieces:
+            ticks.setPlacement(QgsTemplatedLineSymbolLayerBase.Placement.CentralPoint)
+        define(ticks, "PropertyOffset", f"if(\"lower_side\" = 'left', -1, 1) * {_TICK / 2}")
+        is_known = "\"lower_side\" IN ('left', 'right')"
+        define(ticks, "PropertyLayerEnabled", f"coalesce({is_known} AND {ticked}, FALSE)")
+        symbol.appendSymbolLayer(ticks)
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
@@ -138,19 +141,32 @@ def untick(layer: Any) -> None:
 
 
 def wells(layer: Any) -> None:
-    """Wells with name and value; many points with no names are small dots with no label."""
-    is_labelled = f"coalesce(\"name\", '') <> '' OR @{_COUNT} <= {_FEW_POINTS}"
-    sound, suspect = dot("black", 1.6), dot("red", 2.2)
-    size = f"if({is_labelled}, if(@{_COUNT} <= {_FEW_POINTS}, 2.2, 1.3), 0.8)"
-    define(sound.symbolLayer(0), "PropertySize", size)
-    define(sound.symbolLayer(0), "PropertyStrokeStyle", f"if({is_labelled}, 'solid', 'no')")
-    by_rules(
-        layer,
+    """Wells with name and value; at a scale that crowds them, small dots with no label."""
+    has_room = f"coalesce(@map_scale, 0) <= @{_ROOMY}"
+    sound, suspect = dot("black", 2), dot("red", 2.2)
+    define(sound.symbolLayer(0), "PropertySize", f"if({has_room}, 2, 0.8)")
+    define(sound.symbolLayer(0), "PropertyStrokeStyle", f"if({has_room}, 'solid', 'no')")
+    rules = (
         (tr("Well or pick"), 'NOT "suspect"', sound),
         (tr("Looks mistyped"), '"suspect"', suspect),
     )
+    by_rules(layer, *rules)
     text = f"concat(nullif(\"name\", '') || '\\n', round(\"value\", @{_DECIMALS}))"
-    add_labels(layer, f'if({is_labelled} OR "suspect", {text}, NULL)')
+    add_labels(layer, f'if({has_room} OR "suspect", {text}, NULL)')
+
+
+def _roomy_scale(layer: Any) -> float:
+    """Return the largest scale number at which a layer's points have room for labels."""
+    if layer.featureCount() <= _FEW_POINTS:
+        return 1e30
+    metres = QgsUnitTypes.fromUnitToUnitFactor(
+        layer.crs().mapUnits(), QgsUnitTypes.DistanceUnit.DistanceMeters
+    )
+    box = layer.extent()
+    spacing = max(
+        math.sqrt(box.area() / layer.featureCount()), box.perimeter() / 2 / layer.featureCount()
+    )
+    return float(1000 * metres * spacing / _LABEL_ROOM)
 
 
 def points(layer: Any) -> None:

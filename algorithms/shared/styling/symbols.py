@@ -47,9 +47,10 @@ def lettering(expression: str) -> Any:
     text = labels.format()
     text.setFont(QFont())  # the desktop's own; the default may be a typewriter face
     text.setSize(8)
+    text.setColor(QColor("black"))
     text.buffer().setEnabled(True)
-    text.buffer().setSize(0.6)
-    text.buffer().setOpacity(0.8)
+    text.buffer().setSize(0.7)
+    text.buffer().setOpacity(0.9)
     labels.setFormat(text)
     return labels
 

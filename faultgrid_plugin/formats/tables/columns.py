@@ -178,6 +178,12 @@ def are_depths(name: str, values: np.ndarray) -> bool | None:
     return False if _UPWARDS.search(name) else None
 
 
+def names_length(name: str) -> bool:
+    """Tell whether a name is that of a depth, a height or a thickness, and not of a time."""
+    is_upright = _DOWNWARDS.search(name) or _UPWARDS.search(name)
+    return bool(is_upright) and not re.search("twt|time", name, re.I)
+
+
 def means_z(name: str) -> bool:
     """Tell whether a name is that of a depth, a height or a value, and not of a well's datum."""
     return _has(name, _DEPTHS) and not _has(name, _DATUMS)
