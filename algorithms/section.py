@@ -25,6 +25,7 @@ from ..faultgrid_plugin.core.faults.network import REACH
 from ..faultgrid_plugin.core.field.picture import draw_section, sticks
 from ..faultgrid_plugin.core.field.section import Section, cut_section
 from ..faultgrid_plugin.core.raster import Grid
+from ..faultgrid_plugin.formats.tables.columns import naming_field
 from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.frame import Frame
@@ -38,7 +39,7 @@ from .shared.read.well_logs import well_field
 from .shared.read.wells import read_wells
 from .shared.sense import warn_if_sense_is_assumed
 from .shared.steps.gridding import SNAP_DISTANCE
-from .shared.steps.maps import fault_options, names_of, naming_field, read_fault_layers
+from .shared.steps.maps import fault_options, names_of, read_fault_layers
 from .shared.text import tr
 from .shared.units import read_units, z_unit
 from .shared.write.pages import PICTURE, picture_output, write_picture
@@ -282,7 +283,12 @@ def _wells(job: Job) -> dict[str, np.ndarray]:
     if not job.given(WELLS):
         return {}
     table = open_source(job, WELLS).table
-    field = job.text(NAME_FIELD) or well_field(table.names) or naming_field(table)
+    # One that tells wells apart comes first, as it also gathers each well's rows.
+    field = (
+        job.text(NAME_FIELD)
+        or well_field(table.names)
+        or naming_field(table.names, table.numeric_names)
+    )
     return read_wells(job, WELLS, field, job.fields(PICK_FIELDS))
 
 

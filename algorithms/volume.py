@@ -20,8 +20,9 @@ from .shared import parameters as declare
 from .shared.base import Algorithm
 from .shared.frame import Lattice
 from .shared.job import Job
-from .shared.parameters import BAND, INPUT, NULL_VALUE, OUTPUT
+from .shared.parameters import BAND, INPUT, OUTPUT
 from .shared.read.bands import are_draws, band_name, chosen_band, sign_of
+from .shared.read.layers import side_null
 from .shared.read.points import read_points
 from .shared.read.rasters import Raster, aligned, open_raster
 from .shared.read.shapes import ShapeLayer, read_polygons, read_shapes
@@ -316,7 +317,7 @@ def _contact(job: Job, polygons: ShapeLayer) -> float | np.ndarray | None:
         return contact
     if not polygons.shapes:
         raise FaultGridError(tr("CONTACT_FIELD is a field of BOUNDARY. Give those polygons too."))
-    levels = blanked(polygons.numbers(field), job.number(NULL_VALUE))
+    levels = blanked(polygons.numbers(field), side_null(job))
     if len(empty := np.flatnonzero(np.isnan(levels))):
         job.warn(
             tr('Field "{}" holds no number for {:,} of the polygons (first: row {}).').format(
@@ -331,7 +332,7 @@ def _contact(job: Job, polygons: ShapeLayer) -> float | np.ndarray | None:
 def _contact_points(job: Job) -> np.ndarray:
     if not job.given(CONTACT_POINTS):
         return np.empty((0, 3))
-    points = read_points(job, name=CONTACT_POINTS, z_field=job.text(POINT_FIELD))
+    points = read_points(job, name=CONTACT_POINTS, z_field=job.text(POINT_FIELD), keep_zero=True)
     return np.c_[points.xy, points.z]
 
 

@@ -56,7 +56,7 @@ def _markdown(paragraph: str) -> str:
 def _members(kind: type) -> list[str]:
     """Return a line for a class's fields, and one for each of its properties and methods."""
     ours = [base for base in kind.__mro__[::-1] if base.__module__.startswith(faultgrid.__name__)]
-    fields = [name for base in ours for name in vars(base).get("__annotations__", ())]
+    fields = dict.fromkeys(name for base in ours for name in vars(base).get("__annotations__", ()))
     lines = [f"- Fields: {', '.join(f'`{n}`' for n in fields if n[0] != '_')}."] if fields else []
     for name in (name for base in ours for name in vars(base) if name not in fields):
         if name[0] != "_" or name == "__call__":

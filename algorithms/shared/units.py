@@ -91,7 +91,8 @@ class Units:
             raise FaultGridError(
                 tr(
                     'The values are in "{}", which is neither metres nor feet. Convert a time '
-                    'surface to depth with "Tie to wells", or set Z_UNIT if that unit is wrong.'
+                    'surface to depth with "Tie grid to wells", or set Z_UNIT if that unit is '
+                    "wrong."
                 ).format(self.z)
             )
         volume, cubic, area, square = _VOLUMES[job.choice(VOLUME_UNIT)]

@@ -207,3 +207,10 @@ def test_drogon(data):
     for faults in ((), faultgrid.read_faults(data / "drogon-top" / "faults.geojson")):
         found = [measure(top, 1677, each, faults, depths=True).volume for each in (None, base)]
         assert_allclose(found, [640.8e6, 471.7e6], 0.005)
+
+
+def test_a_polygon_that_is_added_to_those_of_a_file_is_measured(tmp_path):
+    (tmp_path / "licence.bln").write_text("5,0\n0,0\n10,0\n10,10\n0,10\n0,0\n")
+    licences = faultgrid.read_faults(tmp_path / "licence.bln")
+    licences.append(box(20, 20, 40, 40))
+    assert_allclose(volumes(measure(FLAT, 9, boundary=licences)), [100, 400], 1e-4)

@@ -193,6 +193,17 @@ def test_contacts_come_from_a_table_or_from_closures(run, top, tmp_path):
     assert_allclose(rows(result, "polygon", "volume"), rows(traps, "trap", "volume"), 0.001)
 
 
+def test_a_contact_at_sea_level_is_no_null_code(run, tmp_path):
+    top = write_bands(tmp_path / "top.tif", [DOME - 2100.001])
+    licence = make_layer("Polygon", ["Polygon((0 0, 1000 0, 1000 1000, 0 1000, 0 0))"], owc=[0.0])
+    for contacts in (
+        {"BOUNDARY": licence, "CONTACT_FIELD": "owc"},
+        {"CONTACT_POINTS": point_layer([(500, 500)], owc=[0.0])},
+    ):
+        result = run("volume", INPUT=top, NULL_VALUE=0, CONTACT=-50, **contacts)
+        assert_allclose(rows(result, "volume", "contact"), [[VOLUME, 0]], 0.002)
+
+
 def test_closures_with_their_points(run, top):
     settings = {"INPUT": top, "FAULTS": line_layer("LineString(600 -9, 600 1100)")}
     assert rows(run("closures", **settings), "on_fault", "needs_fault") == [[1, 0], [1, 0]]

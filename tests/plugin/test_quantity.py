@@ -93,3 +93,19 @@ def test_a_mistyped_well_is_posted_as_suspect(run, tmp_path):
     for _ in range(2):  # the second run replaces the first one's file
         result = run("grid", INPUT=picks, POSTED=tmp_path / "p.shp")
     assert [each["row"] for each in result.layer("POSTED").getFeatures() if each["suspect"]] == [8]
+
+
+@pytest.mark.parametrize(
+    ("others", "naming"),
+    [
+        (["well_x", "well_y"], "well_no"),
+        (["hole_depth", "well_kb", "well_td"], "hole_number"),
+        (["operator_name"], "Well"),
+        (["formation_name"], "UWI"),
+    ],
+)
+def test_wells_are_named_by_the_field_that_names_them(run, tmp_path, others, naming):
+    names = [f"W{row}" for row in range(len(XY))]
+    picks = point_layer(XY, **dict.fromkeys(others, 7 * DEPTH), **{naming: names}, z=DEPTH)
+    result = run("grid", INPUT=picks, Z_FIELD="z", PIXEL_SIZE=50, POSTED=tmp_path / "p.gpkg")
+    assert [each["name"] for each in result.layer("POSTED").getFeatures()] == names

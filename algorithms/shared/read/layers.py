@@ -18,7 +18,8 @@ from ....faultgrid_plugin.formats.numerals import finite, is_number, parse_numbe
 from ....faultgrid_plugin.formats.tables.table import Tabular
 from ..gdal_errors import gdal_failures, quietly
 from ..geometry import Geometries, decode
-from ..job import is_blank
+from ..job import Job, is_blank
+from ..parameters import NULL_VALUE
 from ..text import tr
 
 _BATCH = 32_768  # rows between reports of progress
@@ -72,6 +73,11 @@ class LayerTable(Tabular):
             return bool(np.isfinite(column).any())
         cells = list(islice(filter(None, map(_as_text, column)), _SAMPLE))
         return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def side_null(job: Job) -> float | None:
+    """Return the null code for a throw, an error or a contact, of which 0 is always a value."""
+    return job.number(NULL_VALUE) or None
 
 
 def feature_batches(

@@ -30,6 +30,7 @@ from ..quantity import Quantity
 from ..sense import settle_quantity, settle_sense
 from ..text import tr
 from .lattice import read_extent
+from .layers import side_null
 from .rasters import reprojected
 from .sources import Source, open_source
 
@@ -94,23 +95,26 @@ def read_points(
     z_field: str | None = None,
     required: Sequence[str] = (),
     every_horizon: bool = False,
+    keep_zero: bool = False,
 ) -> Points:
     """Read INPUT by Z_FIELD and `parameters.table_options`, and log each guess and skipped row.
 
     `z_field` names the values' field in place of Z_FIELD. Rows are also skipped that have no
     number in a `required` field. To see the fields first: ``open_source(job).table.names``.
     Another parameter's `name` reads its points into the frame of the data that were read before.
-    With `every_horizon`, a tops table is read whole.
+    With `every_horizon`, a tops table is read whole. With `keep_zero`, 0 is no null code.
     """
     source, wanted = _with_rows(job, name, progress), wanted_of(job)
     table = source.table
     if every_horizon:
         wanted = replace(wanted, horizon_field=None)
+    if keep_zero:
+        wanted = replace(wanted, null=side_null(job))
     rows, field = steps.chosen_rows(table, replace(wanted, z_field=z_field or wanted.z_field), job)
     if source.geometries is None or wanted.x_field or wanted.y_field:
         points, used, in_degrees = _from_columns(job, source, rows, field, wanted)
     else:
-        points, used = _from_geometries(job, source, source.geometries, rows, field)
+        points, used = _from_geometries(job, source, source.geometries, rows, field, wanted.null)
         in_degrees = False
     for other in required:
         values = steps.read_values(table, table.find(other), points.rows, wanted.null, job)
@@ -193,10 +197,15 @@ def _from_columns(
 
 
 def _from_geometries(
-    job: Job, source: Source, found: Geometries, rows: np.ndarray, field: str | None
+    job: Job,
+    source: Source,
+    found: Geometries,
+    rows: np.ndarray,
+    field: str | None,
+    null: float | None,
 ) -> tuple[Points, list[str]]:
     """Return the points, and the fields that hold their values."""
-    table, null = source.table, job.number(NULL_VALUE)
+    table = source.table
     found, placed = found.only(rows), np.zeros(len(table), bool)
     placed[found.point_rows] = placed[found.shape_rows] = True
     cause = tr("The geometry is empty in {:,} of {:,} rows (first: row {}).")

@@ -20,8 +20,9 @@ from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
 from .. import parameters as declare
 from ..frame import Lattice
 from ..job import Job
-from ..parameters import CREASES, FAULT_BUFFER, FAULTS, NULL_VALUE, TOLERANCE
+from ..parameters import CREASES, FAULT_BUFFER, FAULTS, TOLERANCE
 from ..read.lattice import read_lattice
+from ..read.layers import side_null
 from ..read.limits import GivenLimits, read_limits
 from ..read.points import Points, read_points
 from ..read.rasters import Resampled, aligned, open_surface
@@ -263,8 +264,7 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         raise FaultGridError(tr("THROW_FIELD is set but FAULTS is not. Give the faults too."))
     throws = None
     if throw_field:
-        # A null code of 0 is for the surface's values alone: a throw of 0 is known.
-        numbers = blanked(faults.numbers(throw_field), job.number(NULL_VALUE) or None)
+        numbers = blanked(faults.numbers(throw_field), side_null(job))
         job.warn(*null_warnings(numbers, tr('Field "{}"').format(throw_field), tr("faults")))
         throws = numbers.tolist()
     if throws and np.isnan(throws).any():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.raster import Grid
-from ....faultgrid_plugin.formats.tables.columns import names_horizons
-from ....faultgrid_plugin.formats.tables.table import Tabular
+from ....faultgrid_plugin.formats.tables.columns import naming_field
 from .. import parameters as declare
 from ..frame import Frame
 from ..job import Job
@@ -23,8 +21,6 @@ from .gridding import SNAP_DISTANCE
 from .trust import UNCERTAINTY
 
 MORE_FAULTS = "MORE_FAULTS"
-
-_NAMING = re.compile("name|well|hole|uwi|label|station", re.IGNORECASE)
 
 
 def more_faults() -> Any:
@@ -97,11 +93,5 @@ def read_faults(job: Job, frame: Frame) -> list[BaseGeometry]:
 
 def names_of(layer: ShapeLayer) -> list[str | None]:
     """Return each shape's name, or None where the layer gives none."""
-    field = naming_field(layer.table)
+    field = naming_field(layer.table.names, layer.table.numeric_names)
     return [*layer.text(field)] if field else [None] * len(layer.shapes)
-
-
-def naming_field(table: Tabular | None) -> str | None:
-    """Return the field that names a table's wells or faults, if one seems to."""
-    names = [] if table is None else table.names
-    return next((n for n in names if _NAMING.search(n) and not names_horizons(n)), None)

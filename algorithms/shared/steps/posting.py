@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
+from ....faultgrid_plugin.formats.tables.columns import naming_field
 from .. import parameters as declare
 from ..job import Job
 from ..read.points import Points
 from ..text import tr
 from ..write.vectors import write_points
-from .maps import naming_field
 
 POSTED = "POSTED"
 POSTED_COUNT = "POSTED_COUNT"
@@ -34,7 +34,7 @@ def posted_outputs() -> list[Any]:
 
 def point_names(points: Points, field: str | None = None) -> list[str]:
     """Return each point's name from a field, else from one that seems to hold them; or ""."""
-    field = field or naming_field(points.table)
+    field = field or naming_field(points.table.names, points.table.numeric_names)
     return points.text(field) if field and field != points.field else [""] * len(points.z)
 
 

@@ -17,7 +17,7 @@ from ....faultgrid_plugin.formats.nulls import blanked
 from .. import parameters as declare
 from ..frame import Lattice
 from ..job import Job
-from ..parameters import NULL_VALUE
+from ..read.layers import side_null
 from ..read.points import Points
 from ..text import tr
 from ..write.rasters import Encoding, write_tiles
@@ -118,7 +118,7 @@ def read_model_options(job: Job, points: Points) -> dict[str, Any]:
     if (azimuth is None) != (ratio is None) and ratio != 1:
         raise FaultGridError(tr("A grain needs both AZIMUTH and RATIO. Give both, or neither."))
     if field := job.text(ERROR_FIELD):
-        errors = blanked(points.numbers(field), job.number(NULL_VALUE) or None)
+        errors = blanked(points.numbers(field), side_null(job))
         if len(negative := np.flatnonzero(errors < 0)):
             raise FaultGridError(
                 tr(

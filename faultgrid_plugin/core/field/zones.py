@@ -29,6 +29,7 @@ from ..geometry.shapes import (
     as_areas,
     as_geometries,
     faces_of,
+    flags_of,
     inner_points,
     polylines,
 )
@@ -73,10 +74,9 @@ class Boundary:
 
     def __init__(self, shapes: Shapes) -> None:
         shapes = as_geometries(shapes, "the boundary")
-        flags = shapes.blanks_inside if isinstance(shapes, Outlines) else [None] * len(shapes)
         self.count, parts = len(shapes), []
         self.blanks: list[BaseGeometry] = []
-        for number, (shape, flag) in enumerate(zip(shapes, flags)):
+        for number, (shape, flag) in enumerate(zip(shapes, flags_of(shapes))):
             areas = as_areas(Outlines([shape], [flag]), "the boundary")
             if flag:
                 self.blanks += areas

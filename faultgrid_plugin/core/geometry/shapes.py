@@ -53,12 +53,17 @@ def as_geometries(shapes: Shapes, name: str = "faults") -> list[BaseGeometry | N
     return found
 
 
+def flags_of(shapes: Sequence[BaseGeometry | None]) -> list[bool | None]:
+    """Return each shape's BLN flag. A list whose length was changed has lost track of them."""
+    flags = shapes.blanks_inside if isinstance(shapes, Outlines) else []
+    return flags if len(flags) == len(shapes) else [None] * len(shapes)
+
+
 def as_areas(shapes: Shapes, name: str) -> Outlines:
     """Return a boundary as polygons. A closed line is one, and so is a BLN line with a flag."""
     shapes = as_geometries(shapes, name)
-    flags = shapes.blanks_inside if isinstance(shapes, Outlines) else []
     areas, blanks = [], []
-    for shape, flag in zip(shapes, flags if len(flags) == len(shapes) else [None] * len(shapes)):
+    for shape, flag in zip(shapes, flags_of(shapes)):
         for part in single_parts(shape):
             if part.geom_type != "Polygon":
                 if len(part.coords) < 3 + part.is_closed or not (

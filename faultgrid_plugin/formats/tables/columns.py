@@ -47,6 +47,7 @@ _TOPS = "top base bottom btm fm formation marker horizon"
 _HEIGHTS = "elevation elev height altitude alt level"
 _HORIZONS = "formation formations horizon horizons fm"
 _HORIZONS_AS_TEXT = "top tops marker markers surface surfaces strat stratunit"
+_NAMING = re.compile("name|well|hole|uwi|label|station", re.I)
 _DOWNWARDS = re.compile("depth|tvd|twt|time|tiefe|teufe|profond|profund|глубин", re.I)
 _UPWARDS = re.compile("elev|height|alti|höhe|thick|isopach|level", re.I)
 _COUNTER = re.compile(r"\W*|field_1|Unnamed: 0")  # how a first column of row numbers is headed
@@ -146,6 +147,21 @@ def names_horizons(name: str, is_numeric: bool = False) -> bool:
     spellings = _HORIZONS if is_numeric else f"{_HORIZONS} {_HORIZONS_AS_TEXT}"
     words = [word for word in _words(name) if word not in ("name", "code", "id", "no")]
     return "".join(words).removesuffix("name") in spellings.split()
+
+
+def naming_field(names: Sequence[str], numeric: Sequence[str]) -> str | None:
+    """Return the column to label wells or faults with: "well" before "operator_name"."""
+    measures = " ".join(
+        [*(word for pair in _PAIRS[:3] for word in pair), _DEPTHS, _DATUMS, _ATTRIBUTES]
+    )
+    found = [
+        name
+        for name in names
+        if _NAMING.search(name)
+        and not (names_horizons(name) or (name in numeric and _has(name, measures)))
+    ]
+    plain = (name for name in found if _named([name], _WELLS, whole=True))
+    return next(plain, found[0] if found else None)
 
 
 def names_bottom(name: str) -> bool:
