@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingParameterRasterDestination
-
 from ..faultgrid_plugin.core import sizing
 from ..faultgrid_plugin.core.detection.allasia import preview_surface
 from .shared import parameters as declare
@@ -45,17 +43,16 @@ class DetectAlgorithm(detection.DetectingAlgorithm):
         )
 
     def declare(self) -> list[Any]:
-        preview = QgsProcessingParameterRasterDestination(
-            PREVIEW, tr("Preview surface"), None, True, False
-        )
         return [
             *detection.data_parameters(),
             declare.faults(tr("Known faults, to leave out")),
             *detection.method_parameters(),
             *declare.table_options(),
             *detection.detection_outputs(OUTPUT),
-            declare.described(
-                preview, tr("Shepard's surface through the data, in which faults show as cliffs.")
+            declare.optional_raster_output(
+                PREVIEW,
+                tr("Preview surface"),
+                tr("Shepard's surface through the data, in which faults show as cliffs."),
             ),
         ]
 

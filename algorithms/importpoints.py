@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import numpy as np
-from qgis.core import QgsProcessingParameterString
 
 from ..faultgrid_plugin.formats.tables import points as steps
 from ..faultgrid_plugin.formats.tables.columns import UnclearFieldError
@@ -49,17 +48,18 @@ class ImportPointsAlgorithm(Algorithm):
         )
 
     def declare(self) -> list[Any]:
-        def name(key: str, label: str, text: str, advanced: bool = True) -> Any:
-            parameter = QgsProcessingParameterString(key, label, optional=True)
-            return declare.described(parameter, text, advanced)
-
         column = tr("Its heading, or field_3 for the third. Without it, it is found by name.")
         return [
             *file_and_crs(tr("Points file"), tr("A text table, an export or an .xlsx workbook.")),
-            name(Z_FIELD, tr("Z column"), column, advanced=False),
-            name(X_FIELD, tr("X column"), column),
-            name(Y_FIELD, tr("Y column"), column),
-            name(SHEET, tr("Sheet"), tr("Without it, the first sheet that has X and Y columns.")),
+            declare.string(Z_FIELD, tr("Z column"), column),
+            declare.string(X_FIELD, tr("X column"), column, advanced=True),
+            declare.string(Y_FIELD, tr("Y column"), column, advanced=True),
+            declare.string(
+                SHEET,
+                tr("Sheet"),
+                tr("Without it, the first sheet that has X and Y columns."),
+                advanced=True,
+            ),
             declare.null_value(),
             declare.vector_output(
                 OUTPUT, tr("Imported points"), tr("Points with the file's columns."), declare.POINTS

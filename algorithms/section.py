@@ -13,7 +13,6 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingParameterMultipleLayers,
-    QgsProcessingParameterString,
     QgsProcessingUtils,
 )
 from shapely.geometry import LineString
@@ -28,7 +27,7 @@ from ..faultgrid_plugin.core.raster import Grid
 from ..faultgrid_plugin.formats.tables.columns import naming_field
 from .shared import parameters as declare
 from .shared.base import Algorithm
-from .shared.frame import Frame
+from .shared.frame import Frame, crs_differ
 from .shared.job import Job
 from .shared.parameters import INPUT, OUTPUT
 from .shared.read.bands import are_draws, sign_of
@@ -113,8 +112,9 @@ class SectionAlgorithm(Algorithm):
                 least=0,
             ),
             *declare.sense(),
-            declare.described(
-                QgsProcessingParameterString(TITLE, tr("Title"), optional=True),
+            declare.string(
+                TITLE,
+                tr("Title"),
                 tr("Without it, the line's name."),
                 advanced=True,
             ),
@@ -254,8 +254,8 @@ def _surfaces(
     names: list[str | None] = []
     for title, raster in rasters:
         ours, theirs = first.lattice.frame, raster.lattice.frame
-        is_other = ours.crs.isValid() and theirs.crs.isValid() and ours.crs != theirs.crs
-        shared = not is_other and (ours.scale, ours.angle) == (theirs.scale, theirs.angle)
+        shared = (ours.scale, ours.angle) == (theirs.scale, theirs.angle)
+        shared &= not crs_differ(ours.crs, theirs.crs)
         lattice = raster.lattice if shared else first.lattice
         if shared and lattice.spec != first.lattice.spec:
             job.info(tr('"{}" is on another grid, and is aligned along the line.').format(title))

@@ -8,8 +8,6 @@ import numpy as np
 from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterRasterDestination,
-    QgsProcessingParameterString,
 )
 
 from ..faultgrid_plugin.core import sizing
@@ -30,11 +28,11 @@ from .shared.read.shapes import read_polygons, read_shapes
 from .shared.read.tops import Tops, read_tops, tops_parameters
 from .shared.steps.gridding import BOUNDARY, SNAP_DISTANCE, boundary, snap_distance
 from .shared.steps.trust import (
-    AUTO_SMOOTHING,
     BLUNDERS,
     DROP_BLUNDERS,
     auto_smoothing,
     drop_blunders,
+    read_smoothing,
 )
 from .shared.text import tr
 from .shared.write.destinations import Replaces
@@ -76,13 +74,6 @@ class StackAlgorithm(Algorithm):
         )
 
     def declare(self) -> list[Any]:
-        def names(name: str, label: str, text: str, advanced: bool = False) -> Any:
-            parameter = QgsProcessingParameterString(name, label, optional=True)
-            return declare.described(parameter, text, advanced)
-
-        thickness = QgsProcessingParameterRasterDestination(
-            THICKNESS, tr("Thicknesses"), None, True, True
-        )
         return [
             *tops_parameters(),
             declare.faults(),
@@ -95,7 +86,7 @@ class StackAlgorithm(Algorithm):
                 ),
                 optional=True,
             ),
-            names(
+            declare.string(
                 REFERENCE_HORIZON,
                 tr("Horizon of the reference"),
                 tr(
@@ -104,7 +95,7 @@ class StackAlgorithm(Algorithm):
                 ),
                 advanced=True,
             ),
-            names(
+            declare.string(
                 EROSION,
                 tr("Erosion surfaces"),
                 tr(
@@ -128,7 +119,12 @@ class StackAlgorithm(Algorithm):
             boundary(),
             *declare.table_options(),
             declare.raster_output(tr("Horizons")),
-            declare.described(thickness, tr("The vertical thickness of each zone.")),
+            declare.optional_raster_output(
+                THICKNESS,
+                tr("Thicknesses"),
+                tr("The vertical thickness of each zone."),
+                offered=True,
+            ),
             declare.vector_output(
                 BLUNDERS,
                 tr("Picks in doubt"),
@@ -184,7 +180,7 @@ class StackAlgorithm(Algorithm):
             erosion=_erosion(job, names),
             reference=reference,
             faulted_thickness=job.flag(FAULTED_THICKNESS),
-            smoothing="auto" if job.flag(AUTO_SMOOTHING) else 0,
+            smoothing=read_smoothing(job),
             drop_blunders=job.flag(DROP_BLUNDERS),
             snap=job.number(SNAP_DISTANCE),
             boundary=outline,
@@ -293,7 +289,7 @@ def _write_doubts(job: Job, tops: Tops, stack: Stack, picked: list[int]) -> str 
     point, name, value, reason, dropped = np.array(doubts, object).reshape(-1, 5).T
     points, point = tops.points, point.astype(int)
     columns = {
-        "row": np.array([points.table.row_number(row) for row in points.rows[point]], int),
+        "row": points.row_numbers(point),
         "well": tops.wells[point],
         "horizon": name,
         "value": value.astype(float),

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 from qgis.core import (
     QgsProcessingOutputNumber,
-    QgsProcessingParameterDefinition,
     QgsProcessingParameterField,
 )
 
@@ -24,12 +23,12 @@ from .shared.read.rasters import open_raster
 from .shared.read.shapes import read_shapes
 from .shared.sense import settle_quantity
 from .shared.steps.gridding import SNAP_DISTANCE, snap_distance
-from .shared.steps.posting import point_names
+from .shared.steps.posting import point_titles
 from .shared.steps.trust import (
-    AUTO_SMOOTHING,
     DROP_BLUNDERS,
     auto_smoothing,
     drop_blunders,
+    read_smoothing,
     report_blunders,
 )
 from .shared.text import tr
@@ -77,8 +76,8 @@ class TieAlgorithm(Algorithm):
                 tr("No: it is in the picks' units"),
             ],
             names=("auto", "yes", "no"),
+            optional=True,
         )
-        rescale.setFlags(rescale.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
         inputs = [
             declare.raster(INPUT, tr("Grid"), tr("A seismic horizon, in depth or in time.")),
             declare.layer(
@@ -139,7 +138,7 @@ class TieAlgorithm(Algorithm):
             read_shapes(job, FAULTS, points.frame).shapes,
             job.number(RADIUS) or None,
             rescale=(None, True, False)[job.choice(RESCALE)],
-            smoothing="auto" if job.flag(AUTO_SMOOTHING) else 0,
+            smoothing=read_smoothing(job),
             drop_blunders=job.flag(DROP_BLUNDERS),
             snap=job.number(SNAP_DISTANCE),
             validate=True,
@@ -189,10 +188,8 @@ def _report(job: Job, points: Points, tied: TiedGrid) -> None:
 
 
 def _write_misties(job: Job, points: Points, tied: TiedGrid) -> str | None:
-    names = point_names(points)
-    rows = (tr("Row {}").format(points.table.row_number(row)) for row in points.rows)
     columns = {
-        "name": np.array([name or row for name, row in zip(names, rows)], object),
+        "name": np.array(point_titles(points), object),
         "measured": points.z,
         "grid": points.z - tied.misties,
         "mistie": tied.misties,

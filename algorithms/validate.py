@@ -17,7 +17,7 @@ from .shared.read.points import Points
 from .shared.read.shapes import read_shapes
 from .shared.steps.gridding import GridInputs, grid_parameters, read_grid_inputs
 from .shared.steps.maps import MORE_FAULTS, more_faults
-from .shared.steps.posting import point_names
+from .shared.steps.posting import point_titles
 from .shared.steps.trust import (
     TRUST_STYLES,
     UNCERTAINTY,
@@ -140,13 +140,10 @@ class ValidateAlgorithm(Algorithm):
 
 def _namer(job: Job, points: Points) -> Callable[[int], str]:
     """Return what names an item of the validation: a point, or after those a contour."""
-    names = point_names(points, job.text(NAME_FIELD))
-    row, contour = tr("Row {}"), tr("Contour {}")
+    names, contour = point_titles(points, job.text(NAME_FIELD)), tr("Contour {}")
 
     def name_of(item: int) -> str:
-        if item >= len(points.z):
-            return contour.format(item - len(points.z) + 1)
-        return names[item] or row.format(points.table.row_number(points.rows[item]))
+        return names[item] if item < len(names) else contour.format(item - len(names) + 1)
 
     return name_of
 

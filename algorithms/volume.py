@@ -13,7 +13,6 @@ from shapely.geometry.base import BaseGeometry
 from ..faultgrid_plugin.core.errors import FaultGridError
 from ..faultgrid_plugin.core.field.report import Measures, amount, volume_report
 from ..faultgrid_plugin.core.field.volume import RockVolume, measure_volume
-from ..faultgrid_plugin.core.geometry.shapes import Outlines
 from ..faultgrid_plugin.core.raster import Grid
 from ..faultgrid_plugin.formats.nulls import blanked
 from .shared import parameters as declare
@@ -25,8 +24,7 @@ from .shared.read.bands import are_draws, band_name, chosen_band, sign_of
 from .shared.read.layers import side_null
 from .shared.read.points import read_points
 from .shared.read.rasters import Raster, aligned, open_raster
-from .shared.read.shapes import ShapeLayer, read_polygons, read_shapes
-from .shared.read.sources import open_source
+from .shared.read.shapes import ShapeLayer, areas_of, read_shapes
 from .shared.sense import warn_if_sense_is_assumed
 from .shared.steps.gridding import BOUNDARY, SNAP_DISTANCE
 from .shared.steps.maps import fault_options, names_of, read_faults
@@ -180,7 +178,8 @@ class VolumeAlgorithm(Algorithm):
         tops = _Surfaces([[band] for band in _tops(job, raster, facts)], job, lattice)
         below = _below(job, tops, faults, facts)
         warn_if_sense_is_assumed(job, tops.first().values)
-        polygons, outlines = _polygons(job, lattice)
+        polygons = read_shapes(job, BOUNDARY, frame)
+        outlines = areas_of(job, BOUNDARY, polygons)[0]
         rock = measure_volume(
             tops,
             _contact(job, polygons),
@@ -300,15 +299,6 @@ def _below(
         if job.depths:
             job.info(tr("The base has the larger values, so they are taken as depths after all."))
     return {name.lower(): surfaces if len(surfaces) > 1 else first}
-
-
-def _polygons(job: Job, lattice: Lattice) -> tuple[ShapeLayer, Outlines]:
-    """Return BOUNDARY, and its features with any flags."""
-    layer = read_shapes(job, BOUNDARY, lattice.frame)
-    read_polygons(job, BOUNDARY, lattice.frame)  # refuses what is no polygon
-    return layer, Outlines(
-        layer.shapes, open_source(job, BOUNDARY).blanks_inside if layer.shapes else ()
-    )
 
 
 def _contact(job: Job, polygons: ShapeLayer) -> float | np.ndarray | None:

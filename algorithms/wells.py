@@ -36,6 +36,7 @@ from .shared.steps.trust import (
     blunders_output,
     drop_blunders,
     noise_output,
+    read_smoothing,
     report_blunders,
 )
 from .shared.text import tr
@@ -183,7 +184,7 @@ class WellsAlgorithm(Algorithm):
 
         settings = {
             **_layers(job, logs, lattice, faults),
-            "smoothing": "auto" if job.flag(AUTO_SMOOTHING) else 0,
+            "smoothing": read_smoothing(job),
         }
         samples = logs.well, logs.positions(logs.points.xy, logs.depths), logs.points.z
         volume = interpolate_wells(

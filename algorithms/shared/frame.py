@@ -35,6 +35,11 @@ def real_crs(
     return crs
 
 
+def crs_differ(one: QgsCoordinateReferenceSystem, other: QgsCoordinateReferenceSystem) -> bool:
+    """Tell whether data must be transformed. Those with no CRS share any other."""
+    return bool(one.isValid() and other.isValid() and one != other)
+
+
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str:
     """Return a CRS as GDAL prefers it, or "" for none."""
     return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))

@@ -114,13 +114,17 @@ def choice(
     options: Sequence[str],
     *,
     names: Sequence[str] = (),
+    optional: bool = False,
     advanced: bool = False,
 ) -> Any:
     """Declare a list whose first option is the default. Its order is fixed once released.
 
     Scripts may give one of `names`, the Python API's words for the options, in place of a number.
+    A new one is optional, for saved models.
     """
-    parameter = QgsProcessingParameterEnum(name, label, list(options), defaultValue=0)
+    parameter = QgsProcessingParameterEnum(
+        name, label, list(options), defaultValue=0, optional=optional
+    )
     parameter.setMetadata({_NAMES: list(names)})
     return described(parameter, text, advanced)
 
@@ -128,6 +132,11 @@ def choice(
 def option_names(definition: Any) -> list[str]:
     """Return the `names` of a `choice`; other parameters have none."""
     return list(definition.metadata().get(_NAMES) or ())
+
+
+def string(name: str, label: str, text: str, *, advanced: bool = False) -> Any:
+    """Declare optional text."""
+    return described(QgsProcessingParameterString(name, label, optional=True), text, advanced)
 
 
 def field(
@@ -190,6 +199,13 @@ def raster_output(label: str, name: str = OUTPUT) -> Any:
     )
 
 
+def optional_raster_output(name: str, label: str, text: str, *, offered: bool = False) -> Any:
+    """Declare a raster that is skipped unless it is named; dialogs name it if it is `offered`."""
+    return described(
+        QgsProcessingParameterRasterDestination(name, label, None, True, offered), text
+    )
+
+
 def vector_output(
     name: str, label: str, text: str, kind: Any, *, optional: bool = False, offered: bool = False
 ) -> Any:
@@ -229,9 +245,8 @@ def sense() -> list[Any]:
         ),
         [tr("Automatic"), tr("Depths (larger is lower)"), tr("Elevations")],
         names=("auto", "depths", "elevations"),
+        optional=True,
     )
-    # Models that were saved without a parameter stay valid only if it is optional.
-    chosen.setFlags(chosen.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
     ticked = QgsProcessingParameterBoolean(
         DEPTHS, tr("Values are depths (larger is lower)"), None, optional=True
     )
@@ -244,8 +259,9 @@ def sense() -> list[Any]:
 
 def unit() -> Any:
     """Declare UNIT, for `sense.settle_quantity`."""
-    return described(
-        QgsProcessingParameterString(UNIT, tr("Unit of the values"), optional=True),
+    return string(
+        UNIT,
+        tr("Unit of the values"),
         tr(
             "Such as m, ft or ms. It is stored with the surface, for its legend and its volumes, "
             "and converts nothing. Without it, the one in the field's name, as in depth_ft, or the "
@@ -257,8 +273,9 @@ def unit() -> Any:
 def horizon() -> list[Any]:
     """Declare HORIZON and HORIZON_FIELD, which choose from a tops table."""
     return [
-        described(
-            QgsProcessingParameterString(HORIZON, tr("Horizon"), optional=True),
+        string(
+            HORIZON,
+            tr("Horizon"),
             tr(
                 "The one to map from a tops table: its name in the rows, or the name of its own "
                 "column. Each horizon makes its own map."

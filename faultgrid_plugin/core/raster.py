@@ -180,6 +180,17 @@ def area_for(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     return spec.window(top, left, bottom - top, right - left)
 
 
+def area_of(xy: np.ndarray, spec: GridSpec) -> GridSpec:
+    """Return the window of a grid's lattice that just holds the points, wherever they lie."""
+    column, row = np.rint(spec.to_cells(xy[0])).astype(int).tolist()
+    return area_for(xy, spec.window(row, column, 1, 1))
+
+
+def with_cells(spec: GridSpec) -> GridSpec:
+    """Return a grid with any lone row or column doubled, since that has no cells to solve."""
+    return spec.window(0, 0, max(spec.rows, 2), max(spec.columns, 2))
+
+
 def slices_in(part: GridSpec, whole: GridSpec) -> tuple[slice, slice]:
     """Return the index of a window in its grid's array."""
     row = round((whole.ymax - part.ymax) / whole.dy)
@@ -212,9 +223,23 @@ def coarse_spec(area: GridSpec, factor: int) -> GridSpec:
     return GridSpec(west, north, dx, dy, rows + 1, columns + 1)
 
 
+def sketch_of(area: GridSpec, nodes: int) -> GridSpec:
+    """Return a `coarse_spec` of at most about so many nodes, with one more all round the area."""
+    coarse = coarse_spec(with_cells(area), math.ceil(math.sqrt(area.size / nodes)))
+    return coarse.window(-1, -1, coarse.rows + 2, coarse.columns + 2)
+
+
 def check_shape(values: Raster, spec: GridSpec) -> None:
     """Refuse a raster that does not match its spec."""
     if tuple(values.shape) != spec.shape:
         raise FaultGridError(
             f"The raster has shape {tuple(values.shape)}, and its spec {spec.shape}. Match them."
+        )
+
+
+def check_grid(grid: object, name: str = "The grid") -> None:
+    """Refuse an argument that is no `Grid`."""
+    if not isinstance(grid, Grid):
+        raise FaultGridError(
+            f"{name} must be a Grid: faultgrid.Grid(values, spec) makes one of an array."
         )

@@ -9,7 +9,7 @@ from ....faultgrid_plugin.core import sizing
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.geometry.shapes import Outlines
 from ....faultgrid_plugin.core.raster import GridSpec
-from ..frame import Frame, Lattice, real_crs
+from ..frame import Frame, Lattice, crs_differ, real_crs
 from ..geometry import bounds_of, overlap
 from ..job import Job
 from ..parameters import EXTENT, PIXEL_SIZE
@@ -58,11 +58,7 @@ def read_lattice(
 def own_lattice(job: Job, raster: Raster, frame: Frame) -> Lattice | None:
     """Return a raster's pixels for the output, unless others are set or the data's CRS differs."""
     ours, theirs = frame.crs, raster.lattice.frame.crs
-    if (
-        job.given(EXTENT)
-        or job.given(PIXEL_SIZE)
-        or (ours.isValid() and theirs.isValid() and ours != theirs)
-    ):
+    if job.given(EXTENT) or job.given(PIXEL_SIZE) or crs_differ(ours, theirs):
         return None
     return raster.lattice if theirs.isValid() else raster.lattice.labelled(ours)
 

@@ -22,7 +22,7 @@ from ....faultgrid_plugin.formats.tables.coordinates import could_be_degrees, st
 from ....faultgrid_plugin.formats.tables.horizons import mixing_column, mixing_warnings
 from ....faultgrid_plugin.formats.tables.table import Table, Tabular
 from ..crs import chosen_crs, input_crs
-from ..frame import Frame
+from ..frame import Frame, crs_differ
 from ..geometry import Geometries, bounds_of
 from ..job import Job
 from ..parameters import HORIZON, HORIZON_FIELD, INPUT, NULL_VALUE, X_FIELD, Y_FIELD, Z_FIELD
@@ -64,6 +64,10 @@ class Points:
     def text(self, field: str) -> list[str]:
         """Return another field's text at each point."""
         return self.table.text(field, self.rows)
+
+    def row_numbers(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the rows of some points, as the user counts them."""
+        return np.array([self.table.row_number(row) for row in self.rows[chosen]], int)
 
     def scattered(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the points, then the contours' vertices, as (n, 2) positions and n values."""
@@ -312,7 +316,7 @@ def _in_frame(job: Job, name: str, points: Points, in_degrees: bool) -> Points:
         is_lost = in_degrees and not frame.crs.isGeographic()
         crs = chosen_crs(job, could_be_degrees(bounds_of(points.xy))) or (named if is_lost else crs)
     xy = points.xy
-    if crs.isValid() and frame.crs.isValid() and crs != frame.crs:
+    if crs_differ(crs, frame.crs):
         xy = reprojected(xy, crs, frame.crs, name)
         line = tr("{} is in {}, and was reprojected.")
         job.info(line.format(name, crs.userFriendlyIdentifier()))

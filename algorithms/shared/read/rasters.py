@@ -25,7 +25,7 @@ from ....faultgrid_plugin.formats.kinds import file_kind
 from ....faultgrid_plugin.formats.nulls import blanked, null_warnings
 from ....faultgrid_plugin.formats.tables.coordinates import could_be_degrees
 from ..crs import chosen_crs, input_crs
-from ..frame import Frame, Lattice, real_crs, wkt_of
+from ..frame import Frame, Lattice, crs_differ, real_crs, wkt_of
 from ..gdal_errors import gdal_failures, quietly
 from ..geometry import bounds_of, overlap
 from ..job import Job
@@ -296,7 +296,7 @@ class Resampled:
         self._raster = raster
         self._lattice = lattice
         ours, theirs = lattice.frame.crs, raster.lattice.frame.crs
-        self.is_reprojected = bool(ours.isValid() and theirs.isValid() and ours != theirs)
+        self.is_reprojected = crs_differ(ours, theirs)
         rows, columns = self.shape
         corners = np.array([(0, 0), (columns, 0), (0, rows)])
         moved = self._cells(lattice.spec.to_map(corners)) - corners

@@ -13,7 +13,7 @@ from ....faultgrid_plugin.core.faults.limits import check_faults
 from ....faultgrid_plugin.core.geometry.shapes import Outlines, as_areas
 from ....faultgrid_plugin.formats.lines.files import with_known_z
 from ....faultgrid_plugin.formats.tables.table import Tabular
-from ..frame import Frame
+from ..frame import Frame, crs_differ
 from ..geometry import as_qgis, as_shapely, overlap
 from ..job import Job
 from ..parameters import CREASES, FAULTS, NULL_VALUE
@@ -64,7 +64,7 @@ def read_shapes(job: Job, name: str, frame: Frame) -> ShapeLayer:
             ).format(total - len(found.shapes), total, name, source.table.row_number(first))
         )
     shapes = with_known_z(found.shapes, job.number(NULL_VALUE), name, job)
-    if source.crs.isValid() and frame.crs.isValid() and source.crs != frame.crs:
+    if crs_differ(source.crs, frame.crs):
         transform = QgsCoordinateTransform(source.crs, frame.crs, job.context.transformContext())
         shapes = [_transformed(shape, transform, name) for shape in shapes]
     shapes = frame.shapes_to_plane(shapes)
@@ -75,16 +75,21 @@ def read_shapes(job: Job, name: str, frame: Frame) -> ShapeLayer:
 
 def read_polygons(job: Job, name: str, frame: Frame) -> Outlines:
     """Read an optional input that marks areas, with a BLN file's blanking flags."""
-    shapes = read_shapes(job, name, frame).shapes
-    flags = open_source(job, name).blanks_inside if shapes else ()
-    areas = as_areas(Outlines(shapes, flags), name)
+    return areas_of(job, name, read_shapes(job, name, frame))[1]
+
+
+def areas_of(job: Job, name: str, layer: ShapeLayer) -> tuple[Outlines, Outlines]:
+    """Return a layer's features with their flags, and its single polygons. Refuse other shapes."""
+    flags = open_source(job, name).blanks_inside if layer.shapes else ()
+    features = Outlines(layer.shapes, flags)
+    areas = as_areas(features, name)
     if job.given(name) and not areas:
         raise FaultGridError(tr("{} holds no polygons. Draw one, or leave it out.").format(name))
     if any(areas.blanks_inside):
         job.info(
             tr("{} blanks the inside of its lines whose flag is 1, as in Surfer.").format(name)
         )
-    return areas
+    return features, areas
 
 
 def _transformed(shape: BaseGeometry, transform: QgsCoordinateTransform, name: str) -> BaseGeometry:

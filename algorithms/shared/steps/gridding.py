@@ -31,13 +31,13 @@ from ..text import tr
 from ..write.rasters import Encoding
 from .solving import solve_and_write
 from .trust import (
-    AUTO_SMOOTHING,
     AZIMUTH,
     RATIO,
     UNCERTAINTY,
     UncertaintyWriter,
     model_options,
     read_model_options,
+    read_smoothing,
     report_model,
 )
 
@@ -281,7 +281,7 @@ def read_grid_inputs(job: Job, progress: Progress, points: Points | None = None)
         "tolerance": job.number(TOLERANCE),
         "energy": ENERGIES[job.choice(ENERGY)],
         "tension": job.number(TENSION),
-        "smoothing": job.number(SMOOTHING) or ("auto" if job.flag(AUTO_SMOOTHING) else 0),
+        "smoothing": job.number(SMOOTHING) or read_smoothing(job),
         "fault_buffer": job.number(FAULT_BUFFER),
         "snap": job.number(SNAP_DISTANCE),
         "max_distance": job.number(MAX_DISTANCE),

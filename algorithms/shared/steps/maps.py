@@ -14,7 +14,7 @@ from ....faultgrid_plugin.formats.tables.columns import naming_field
 from .. import parameters as declare
 from ..frame import Frame
 from ..job import Job
-from ..read.rasters import Resampled, open_raster
+from ..read.rasters import aligned, open_raster
 from ..read.shapes import ShapeLayer, read_shapes
 from ..text import tr
 from .gridding import SNAP_DISTANCE
@@ -72,7 +72,7 @@ def read_surface(job: Job) -> tuple[Grid, Frame]:
     raster = open_raster(job)
     grid = raster.grid()
     if job.given(UNCERTAINTY):
-        spread = Resampled(open_raster(job, UNCERTAINTY), raster.lattice)[:, :]
+        spread = aligned(job, open_raster(job, UNCERTAINTY), raster.lattice, needed=False)[:, :]
         if not np.isfinite(spread).any() or (spread < 0).any():
             raise FaultGridError(
                 tr("UNCERTAINTY is negative, or misses the surface. Give the one made with it.")

@@ -38,6 +38,12 @@ def point_names(points: Points, field: str | None = None) -> list[str]:
     return points.text(field) if field and field != points.field else [""] * len(points.z)
 
 
+def point_titles(points: Points, field: str | None = None) -> list[str]:
+    """Return `point_names`, with "Row 7" for a point that has none."""
+    row, named = tr("Row {}"), zip(point_names(points, field), points.rows)
+    return [name or row.format(points.table.row_number(own)) for name, own in named]
+
+
 def write_posted(job: Job, points: Points, blunders: np.ndarray) -> dict[str, Any]:
     """Return the values of `posted_outputs`."""
     if not job.given(POSTED):
@@ -52,7 +58,7 @@ def write_posted(job: Job, points: Points, blunders: np.ndarray) -> dict[str, An
     columns = {
         "name": names[shown],
         "value": points.z[shown],
-        "row": np.array([points.table.row_number(row) for row in points.rows[shown]], int),
+        "row": points.row_numbers(shown),
         "suspect": np.isin(shown, blunders).astype(int),
     }
     posted = write_points(job, POSTED, points.frame, points.xy[shown], columns)

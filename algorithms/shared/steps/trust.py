@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterRasterDestination
+from qgis.core import QgsProcessingOutputNumber
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.core.gridding.survey import MOST_GIVEN_RATIO
@@ -80,6 +80,11 @@ def auto_smoothing(more: str = "") -> Any:
     )
 
 
+def read_smoothing(job: Job) -> str | int:
+    """Return AUTO_SMOOTHING as the core's `smoothing`."""
+    return "auto" if job.flag(AUTO_SMOOTHING) else 0
+
+
 def drop_blunders() -> Any:
     """Declare DROP_BLUNDERS."""
     return declare.flag(
@@ -98,13 +103,11 @@ def blunders_output() -> Any:
 
 def trust_outputs() -> list[Any]:
     """Declare UNCERTAINTY, BLUNDERS and NOISE."""
-    raster = QgsProcessingParameterRasterDestination(
-        UNCERTAINTY, tr("Uncertainty"), None, True, False
-    )
     text = tr(
         "The surface's standard error, without the noise. 90% of truths lie within 1.645 of it."
     )
-    return [declare.described(raster, text), blunders_output(), noise_output()]
+    raster = declare.optional_raster_output(UNCERTAINTY, tr("Uncertainty"), text)
+    return [raster, blunders_output(), noise_output()]
 
 
 def noise_output() -> Any:
@@ -124,7 +127,7 @@ def read_model_options(job: Job, points: Points) -> dict[str, Any]:
                 tr(
                     'Field "{}" holds a negative error in {:,} rows (first: row {}). Use 0 or '
                     "more, or NULL where it is unknown."
-                ).format(field, len(negative), points.table.row_number(points.rows[negative[0]]))
+                ).format(field, len(negative), *points.row_numbers(negative[:1]))
             )
         if unknown := int(np.isnan(errors).sum()):
             job.info(tr('Field "{}" gives no error for {:,} points.').format(field, unknown))
@@ -150,7 +153,7 @@ def report_model(job: Job, points: Points, grid: Grid) -> dict[str, Any]:
 
 def report_blunders(job: Job, points: Points, found: np.ndarray) -> dict[str, Any]:
     """Name these points in the log, and return them as BLUNDERS if there is such an output."""
-    rows = np.array([points.table.row_number(row) for row in points.rows[found]], int)
+    rows = points.row_numbers(found)
     if len(rows):
         listed = ", ".join(f"{row} ({z:g})" for row, z in zip(rows[:_LISTED], points.z[found]))
         job.warn(tr("Rows that look mistyped: {}.").format(listed + ", …" * (len(rows) > _LISTED)))

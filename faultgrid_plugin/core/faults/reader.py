@@ -9,9 +9,17 @@ import numpy as np
 
 from ..arrays import BATCH, chunks
 from ..checks import as_numbers
-from ..errors import FaultGridError
 from ..geometry.thinning import square_of
-from ..raster import Grid, GridSpec, area_for, check_shape, node_positions, slices_in, with_margin
+from ..raster import (
+    Grid,
+    GridSpec,
+    area_of,
+    check_grid,
+    check_shape,
+    node_positions,
+    slices_in,
+    with_margin,
+)
 from ..sizing import check_size
 from .network import REACH, FaultNetwork
 from .polygons import holds_values
@@ -30,10 +38,7 @@ class GridReader:
     """
 
     def __init__(self, grid: Grid, network: FaultNetwork, name: str = "The grid") -> None:
-        if not isinstance(grid, Grid):
-            raise FaultGridError(
-                f"{name} must be a Grid: faultgrid.Grid(values, spec) makes one of an array."
-            )
+        check_grid(grid, name)
         self._values, self._spec, self._name = grid.values, grid.spec, name
         if not hasattr(self._values, "shape"):
             self._values = as_numbers(self._values, name)
@@ -49,12 +54,11 @@ class GridReader:
             square = square_of(cells[inside] + 1, _WINDOW)
             for number in np.unique(square):
                 some = inside[square == number]
-                found[some] = self._in_one_window(xy[some], cells[some[0]])
+                found[some] = self._in_one_window(xy[some])
         return found
 
-    def _in_one_window(self, xy: np.ndarray, first: np.ndarray) -> np.ndarray:
-        column, row = np.rint(first).astype(int).tolist()
-        window = with_margin(area_for(xy, self._spec.window(row, column, 1, 1)), REACH, self._spec)
+    def _in_one_window(self, xy: np.ndarray) -> np.ndarray:
+        window = with_margin(area_of(xy, self._spec), REACH, self._spec)
         values = as_numbers(self._values[slices_in(window, self._spec)], self._name)
         values = np.where(np.isinf(values), np.nan, values)
         cells = window.to_cells(xy)

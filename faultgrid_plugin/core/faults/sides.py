@@ -10,10 +10,9 @@ import numpy as np
 
 from ..arrays import stacked
 from ..checks import as_numbers
-from ..errors import FaultGridError
 from ..geometry.frame import Frame, as_pairs
 from ..geometry.shapes import Shapes
-from ..raster import Grid, GridSpec, check_shape
+from ..raster import Grid, GridSpec, check_grid, check_shape
 from .network import FaultNetwork
 from .polygons import holds_values
 
@@ -43,8 +42,7 @@ class Stencil(NamedTuple):
 
 def values_of(grid: Grid, name: str = "The grid") -> np.ndarray:
     """Return a user's grid as floats, with NaN for all that is not finite."""
-    if not isinstance(grid, Grid):
-        raise FaultGridError("Give a Grid: faultgrid.Grid(values, spec) makes one of an array.")
+    check_grid(grid, name)
     values = as_numbers(grid.values, f"{name}'s values")
     check_shape(values, grid.spec)
     return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values

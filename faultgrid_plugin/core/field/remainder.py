@@ -16,7 +16,7 @@ from ..gridding.examine import HarmWarning
 from ..gridding.limits import OVERRUN
 from ..gridding.points import grid_points
 from ..model.fit import FEWEST
-from ..raster import Grid, GridSpec, area_for, coarse_spec
+from ..raster import Grid, GridSpec, area_of, sketch_of
 
 _PLANE = 3  # wells that fix a plane
 _EXACT = 1e-3  # of the values' range: wells that one plane misses by less are all on it
@@ -42,10 +42,7 @@ def _confirm_a_plane(xy: np.ndarray, z: np.ndarray) -> bool:
 
 def rough_spec(xy: np.ndarray, spec: GridSpec) -> GridSpec:
     """Return a small grid round some wells, with pixels no finer than those of `spec`."""
-    column, row = np.rint(spec.to_cells(xy[0])).astype(int).tolist()
-    area = area_for(xy, spec.window(row, column, 1, 1))
-    area = coarse_spec(area, math.ceil(math.sqrt(area.size / max(_ROUGH, _EACH * len(xy)))))
-    return area.window(-1, -1, area.rows + 2, area.columns + 2)
+    return sketch_of(area_of(xy, spec), max(_ROUGH, _EACH * len(xy)))
 
 
 def without_throws(faults: Sequence[BaseGeometry | None]) -> list[BaseGeometry]:

@@ -17,11 +17,10 @@ from ..checks import as_amount, as_numbers, as_positions
 from ..errors import FaultGridError
 from ..faults.cuts import NUDGE
 from ..faults.network import FaultNetwork
-from ..faults.polygons import polygon_of
 from ..faults.reader import GridReader
 from ..faults.sides import network_of, values_of
 from ..geometry.polylines import at, closest, moving, ray_hits, run_of, segments_of, subdivide
-from ..geometry.shapes import Areas, Shapes, as_geometries, polylines
+from ..geometry.shapes import Shapes, as_geometries, polylines
 from ..progress import Callback, Progress
 from ..raster import Grid, GridSpec
 
@@ -213,9 +212,8 @@ def _crossings(
     path: np.ndarray, breaks: np.ndarray, network: FaultNetwork, shapes: list[BaseGeometry | None]
 ) -> tuple[Crossing, ...]:
     """Return the stretches within fault polygons, and the other breaks."""
-    ramps = [polygon_of(item.paths) for item in network.breaks if item.is_ramp]
     edges = np.r_[0, breaks, run_of(path)[-1]]
-    on_ramp = Areas(ramps).first_holding(at(path, (edges[1:] + edges[:-1]) / 2)) >= 0
+    on_ramp = network.ramps_hold(at(path, (edges[1:] + edges[:-1]) / 2))
     spans = [(edges[k], edges[k + 1]) for k in np.flatnonzero(on_ramp)]
     spans += [(each, each) for each in breaks[~on_ramp[1:] & ~on_ramp[:-1]]]
     real = [(k, shape) for k, shape in enumerate(shapes) if shape is not None and shape.length]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import rounding_of
+from ..arrays import rms, rounding_of
 from ..checks import as_count
 from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
@@ -247,7 +247,7 @@ class _Builder:
                     spec=spec,
                     points_used=len(picks.z),
                     points_skipped=self._in.skipped(k),
-                    misfit=float(np.sqrt(np.nansum(misses**2) / max(np.isfinite(misses).sum(), 1))),
+                    misfit=float(np.nan_to_num(rms(misses))),
                     blunders=self._in.blunders[k],
                     warnings=tuple(self._in.notes[k]),
                 )

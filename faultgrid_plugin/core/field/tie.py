@@ -23,7 +23,7 @@ from ..maps.residuals import Checks, deal
 from ..model.kernel import tension_of
 from ..model.regression import FEWEST, fit_slope
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec
+from ..raster import Grid, GridSpec, check_grid
 from ..sizing import check_size, one_piece_limit
 from .remainder import grid_remainder, rough_spec, without_throws
 
@@ -97,7 +97,7 @@ def tie_grid(
     The rest is as for `grid_points`.
     """
     report, faults = Progress(progress), as_geometries(faults)
-    reader = GridReader(grid, FaultNetwork())
+    check_grid(grid)
     check_size(grid.spec, one_piece_limit())
     network = FaultNetwork.read(faults).joined(grid.spec, snap)
     reader, (xy, z, finite) = GridReader(grid, network), as_points(xy, z)

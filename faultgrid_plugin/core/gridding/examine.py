@@ -79,10 +79,7 @@ def examine(survey: Survey, settings: Settings, pixel: float, progress: Progress
         return survey
     survey = replace(survey, blunders=tuple(survey.rows[suspect].tolist()))
     if settings.drop_blunders:
-        survey = survey.without(suspect, "look like blunders")
-        return replace(
-            survey, warnings=(*survey.warnings[:-1], BlunderWarning(survey.warnings[-1]))
-        )
+        return survey.without(suspect, "look like blunders", BlunderWarning)
     if settings.fits_noise and survey.errors is None:  # else smoothing would all but drop them
         survey = replace(survey, errors=np.where(unfitted, 0, fit.model.noise))
     first = int(np.argmax(suspect))

@@ -20,7 +20,7 @@ from ..solver.plate import Energy, Plate, Ties
 from .survey import Settings
 from .trend import POOR, Trend
 
-SPARE_TENSION = 0.1  # for a block whose data leave the pure spline undetermined
+_SPARE_TENSION = 0.1  # for a block whose data leave the pure spline undetermined
 
 
 class Fixed(NamedTuple):
@@ -49,6 +49,11 @@ class Method:
         """Whether the energy has the cross term."""
         return self.settings.energy == "thin-plate"
 
+    @property
+    def spare(self) -> Method:
+        """The same with a little tension, for the blocks that need it."""
+        return replace(self, reach=reach_of(_SPARE_TENSION, self.span))
+
 
 @dataclass(frozen=True)
 class Extension:
@@ -64,27 +69,19 @@ def extrapolate(
     layout: Layout, fixed: Fixed, trend: Trend, method: Method, progress: Progress
 ) -> Extension:
     """Minimise the energy in each block that holds data, or is tied to one that does."""
-    frame, block = layout.frame, layout.block.ravel()
-    home = block[fixed.nodes]
-    residual = fixed._replace(
-        values=(fixed.values - trend.at(frame.of_nodes(fixed.nodes), home)) / method.extent
-    )
-    ties, solved = held_blocks(layout, home)
-    if ties is not None:
-        tied = ties.rows.indices
-        planes = ties.rows.data * trend.at(frame.of_nodes(tied), block[tied])
-        ties = Ties(ties.rows, (ties.targets - planes.reshape(-1, 4).sum(axis=1)) / method.extent)
-
-    stages = [(solved, method.reach)]
+    block = layout.block.ravel()
+    ties, solved = held_blocks(layout, block[fixed.nodes])
+    residual, ties = less_planes(layout, fixed, ties, trend, method)
+    stages = [(solved, method)]
     if math.isinf(method.reach):
         firm = determined_blocks(layout, fixed.nodes, method)
-        stages = [(firm, method.reach), (solved & ~firm, reach_of(SPARE_TENSION, method.span))]
+        stages = [(firm, method), (solved & ~firm, method.spare)]
     stages = [stage for stage in stages if stage[0].any()]
     values, done = None, np.zeros_like(solved)
     iterations, converged = 0, True
-    for number, (chosen, reach) in enumerate(stages):
+    for number, (chosen, how) in enumerate(stages):
         acting = _ties_within(ties, block, chosen, done, values)
-        plate = _plate(layout, chosen, residual, replace(method, reach=reach), acting)
+        plate = _plate(layout, chosen, residual, how, acting)
         ends = [0, 0.8, 1] if len(stages) > 1 else [0, 1]
         solution = solve_plate(
             plate, method.settings.tolerance, progress.part(*ends[number : number + 2])
@@ -94,12 +91,36 @@ def extrapolate(
         iterations = max(iterations, solution.iterations)
         converged &= solution.converged
 
-    values = np.zeros(frame.spec.shape) if values is None else values
-    values *= method.extent
-    trend.add_to(frame, layout.block, values)
-    values[layout.block == 0 if solved[1:].all() else ~solved[layout.block]] = np.nan
-    values.flat[fixed.nodes[home == 0]] = fixed.values[home == 0]
+    values = np.zeros(layout.block.shape) if values is None else values
+    add_planes(layout, values, fixed, solved, trend, method)
     return Extension(values, solved, iterations, converged)
+
+
+def less_planes(
+    layout: Layout, fixed: Fixed, ties: Ties | None, trend: Trend, method: Method
+) -> tuple[Fixed, Ties | None]:
+    """Return what the planes leave of fixed nodes and of ties, as shares of the data's range."""
+    left = (fixed.values - trend.at_nodes(layout, fixed.nodes)) / method.extent
+    if ties is not None:
+        planes = (ties.rows.data * trend.at_nodes(layout, ties.rows.indices)).reshape(-1, 4)
+        ties = Ties(ties.rows, (ties.targets - planes.sum(axis=1)) / method.extent)
+    return fixed._replace(values=left), ties
+
+
+def add_planes(
+    layout: Layout,
+    values: np.ndarray,
+    fixed: Fixed,
+    solved: np.ndarray,
+    trend: Trend,
+    method: Method,
+) -> None:
+    """Undo `less_planes` on a solution, in place. Off the `solved` blocks, only data remain."""
+    values *= method.extent
+    trend.add_to(layout.frame, layout.block, values)
+    values[layout.block == 0 if solved[1:].all() else ~solved[layout.block]] = np.nan
+    off = layout.block.ravel()[fixed.nodes] == 0
+    values.flat[fixed.nodes[off]] = fixed.values[off]
 
 
 def unloaded_plate(layout: Layout, fixed: Fixed, method: Method) -> tuple[Plate, np.ndarray]:

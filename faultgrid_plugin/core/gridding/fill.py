@@ -21,7 +21,7 @@ from ..geometry.frame import Frame
 from ..geometry.shapes import Shapes
 from ..model.kernel import UNFITTED, Model
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, Raster, check_shape, slices_in
+from ..raster import Grid, GridSpec, Raster, check_shape, slices_in, with_cells
 from ..sizing import check_size, one_piece_limit
 from .examine import examine
 from .extrapolation import Fixed
@@ -180,9 +180,7 @@ def _fill(pixels: Pixels, network: FaultNetwork, problem: Problem, progress: Pro
     used = int(np.count_nonzero(known))
     if not wanted.any():
         return Grid(values.copy(), spec, points_used=used)
-    # A raster of one row or column has no cells: solve it doubled.
-    grow = [(0, int(n == 1)) for n in spec.shape]
-    area = spec.window(0, 0, max(spec.rows, 2), max(spec.columns, 2))
+    area, grow = with_cells(spec), [(0, int(n == 1)) for n in spec.shape]
     source, known, holes = values, known, wanted
     if area != spec:
         source, known, holes = (np.pad(array, grow, "edge") for array in (values, known, wanted))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import cast
@@ -12,7 +11,7 @@ import numpy as np
 from ..faults.reader import Field, GridReader, at_nodes
 from ..model.kernel import tension_of
 from ..progress import Progress
-from ..raster import Grid, GridSpec, area_for, coarse_spec
+from ..raster import Grid, GridSpec, area_for, sketch_of
 from .drift import Drift
 from .limits import LimitSource
 from .surface import Problem, surface_from_points
@@ -64,9 +63,7 @@ class Following:
     @cached_property
     def _unseen(self) -> Field:
         drift, survey = cast(Drift, self._limits.drift), self._survey
-        area = area_for(survey.xy, self._limits.spec)
-        area = coarse_spec(area, math.ceil(math.sqrt(area.size / _NODES)))
-        area = area.window(-1, -1, area.rows + 2, area.columns + 2)
+        area = sketch_of(area_for(survey.xy, self._limits.spec), _NODES)
         network = survey.network.untied
         own = Survey(survey.xy, drift.surface(survey.xy), network)
         span = float(np.ptp(survey.xy, axis=0).max()) or 1.0

@@ -18,7 +18,7 @@ from ..geometry.frame import Frame, as_pairs
 from ..model.fit import FEWEST
 from ..model.kernel import Model, reach_of, tension_of
 from ..progress import Progress
-from ..raster import GridSpec, area_for, coarse_spec, points_on, with_margin
+from ..raster import GridSpec, area_of, coarse_spec, points_on, with_margin
 from .extrapolation import Fixed, extrapolate
 from .finishing import finish
 from .guide import Choices, Guide
@@ -330,8 +330,7 @@ def middle_of(survey: Survey, area: GridSpec, settings: Settings) -> GridSpec | 
     Else a fault would seal a block or leave it open, according to where the grid's edge falls.
     """
     if settings.tension != 0 and math.isfinite(survey.model.reach) and len(survey.z) < _SPARSE:
-        column, row = np.rint(area.to_cells(survey.xy[0])).astype(int).tolist()
-        core = with_margin(area_for(survey.xy, area.window(row, column, 1, 1)), 1, area)
+        core = with_margin(area_of(survey.xy, area), 1, area)
         if core.size < _MOST_OF * area.size and survey.fit and survey.fit.tested >= FEWEST:
             return core
     return None

@@ -184,8 +184,8 @@ class Survey:
         """Add warnings."""
         return replace(self, warnings=(*self.warnings, *warnings))
 
-    def without(self, dropped: np.ndarray, reason: str) -> Survey:
-        """Leave out the marked points; `reason` completes the sentence "3 points ..."."""
+    def without(self, dropped: np.ndarray, reason: str, kind: type[str] = str) -> Survey:
+        """Leave out the marked points, with a warning of a `kind`: "3 points `reason`"."""
         count = int(np.count_nonzero(dropped))
         if not count:
             return self
@@ -193,7 +193,7 @@ class Survey:
             raise FaultGridError(f"All {count} point(s) {reason}, so there is nothing to grid.")
         x, y = self.xy[np.argmax(dropped)]
         warning = f"{count} point(s) {reason}, and were skipped (first: {place_text(x, y)})."
-        return replace(self.only(~dropped), skipped=self.skipped + count).warned(warning)
+        return replace(self.only(~dropped), skipped=self.skipped + count).warned(kind(warning))
 
 
 def make_survey(ground: Ground, spec: GridSpec, progress: Progress) -> Survey:

@@ -44,6 +44,10 @@ class Trend:
         slopes = self.slopes[block]
         return self.levels[block] + slopes.real * places.real + slopes.imag * places.imag
 
+    def at_nodes(self, layout: Layout, nodes: np.ndarray) -> np.ndarray:
+        """Return the planes at flat nodes."""
+        return self.at(layout.frame.of_nodes(nodes), layout.block.ravel()[nodes])
+
     def add_to(self, frame: Frame, block: np.ndarray, values: np.ndarray) -> None:
         """Add the planes to a grid of values."""
         x, y = (np.arange(n) * step for n, step in zip(block.shape[::-1], frame.steps))

@@ -20,7 +20,7 @@ from ..errors import FaultGridError
 from ..faults.network import FaultNetwork
 from ..faults.sides import SidedSurface
 from ..progress import Progress
-from ..raster import GridSpec, coarse_spec, node_positions, slices_in, with_margin
+from ..raster import GridSpec, node_positions, sketch_of, slices_in, with_margin
 from ..threads import each
 from .cloud import Cloud
 from .kernel import Model, contrasts
@@ -48,9 +48,7 @@ class Uncertainty:
         self._spec, self._network = spec, network.untied
         network = self._network
         self.unknown = float(np.std(cloud.z))
-        area = spec.window(0, 0, max(spec.rows, 2), max(spec.columns, 2))
-        coarse = coarse_spec(area, math.ceil(math.sqrt(spec.size / _NODES)))
-        coarse = coarse.window(-1, -1, coarse.rows + 2, coarse.columns + 2)
+        coarse = sketch_of(spec, _NODES)
         variance = np.zeros(coarse.shape)
         if model.sill:
             eyes = cloud.frame.from_map(node_positions(coarse)).ravel()

@@ -23,7 +23,7 @@ from ..gridding.sites import sites_at_nodes
 from ..gridding.surface import Placed, Problem
 from ..gridding.trend import Trend
 from ..progress import Callback, Progress
-from ..raster import Grid, GridSpec, Raster, slices_in, with_margin
+from ..raster import Grid, GridSpec, Raster, slices_in, with_cells, with_margin
 from .piece import Piece, Surround
 from .plan import Plan, Window
 from .whole import NO_PINS, OUTLINING, Place, Terrain, Whole
@@ -125,8 +125,7 @@ class _Reader:
         self._values, self._plan, self._filling, self._holes = values, plan, filling, holes
         self._progress, spec = progress, plan.spec
         self.tiles, self.sample, self.known = plan.tiles(spec), np.empty((0, 4)), 0
-        # A raster of one row or column has no cells: it is solved doubled.
-        self.area = spec.window(0, 0, max(spec.rows, 2), max(spec.columns, 2))
+        self.area = with_cells(spec)
         for number, tile in enumerate(self.tiles.values()):
             pixels = self._read(tile)
             filling.limits.check_raster(pixels.values, pixels.known, tile)

@@ -13,10 +13,11 @@ from ..faults.blocks import Layout
 from ..faults.network import FaultNetwork
 from ..faults.throws import CutEdges
 from ..gridding.extrapolation import (
-    SPARE_TENSION,
     Fixed,
     Method,
+    add_planes,
     held_blocks,
+    less_planes,
     plate_of,
     tie_blocks,
 )
@@ -25,10 +26,9 @@ from ..gridding.guide import Choices, Guide, Pins
 from ..gridding.limits import Limits
 from ..gridding.surface import Surface, stretched
 from ..gridding.trend import Trend
-from ..model.kernel import reach_of
 from ..progress import Progress
 from ..solver.cg import solve_plate
-from ..solver.plate import Plate, Ties
+from ..solver.plate import Plate
 from .census import Site, Standing
 from .coarse import Equations, Load, condense
 from .plan import Scattered
@@ -110,22 +110,14 @@ class Piece:
         """Return what the solver needs."""
         return self.choices.method(self.site.problem.settings, layout.frame)
 
-    def planes(self, layout: Layout, nodes: np.ndarray) -> np.ndarray:
-        """Return the trend at flat nodes."""
-        return self.trend.at(layout.frame.of_nodes(nodes), layout.block.ravel()[nodes])
-
     def plates(self, layout: Layout, fixed: Fixed, solved: np.ndarray) -> list[Plate]:
         """Return the plates of the `solved` blocks, for what the planes leave."""
         method, firm = self.method(layout), self.standing.firm
-        left = (fixed.values - self.planes(layout, fixed.nodes)) / method.extent
         ties = tie_blocks(layout, self.standing.poor)
-        if ties is not None:
-            planes = (ties.rows.data * self.planes(layout, ties.rows.indices)).reshape(-1, 4)
-            ties = Ties(ties.rows, (ties.targets - planes.sum(axis=1)) / method.extent)
-        spare = replace(method, reach=reach_of(SPARE_TENSION, method.span))
+        left, ties = less_planes(layout, fixed, ties, self.trend, method)
         return [
-            plate_of(layout, chosen, fixed._replace(values=left), how, ties)
-            for chosen, how in ((solved & firm, method), (solved & ~firm, spare))
+            plate_of(layout, chosen, left, how, ties)
+            for chosen, how in ((solved & firm, method), (solved & ~firm, method.spare))
         ]
 
     def held(self, layout: Layout, fixed: Fixed) -> np.ndarray:
@@ -189,11 +181,7 @@ class Piece:
                 values += solution.values
                 iterations = max(iterations, solution.iterations)
                 converged &= solution.converged
-        values *= method.extent
-        self.trend.add_to(layout.frame, layout.block, values)
-        values[~held[layout.block]] = np.nan
-        off = layout.block.ravel()[fixed.nodes] == 0
-        values.flat[fixed.nodes[off]] = fixed.values[off]
+        add_planes(layout, values, fixed, held, self.trend, method)
         converged &= self.finish(layout, values, surround, method, progress.part(0.9, 1))
         return Surface(
             layout,
@@ -219,7 +207,7 @@ def share_of(task: tuple[Piece, Wanted], progress: Progress) -> Share:
     for stage, plate in enumerate(piece.plates(layout, fixed, piece.standing.solved)):
         if plate.cells.any():
             found = piece.equations(layout, plate, [Load(plate.values)], wanted, progress)
-            bases.append(piece.planes(layout, window.from_area(found.nodes)))
+            bases.append(piece.trend.at_nodes(layout, window.from_area(found.nodes)))
             equations.append(found._replace(keys=2 * found.keys + stage))
     off = (layout.block.ravel()[fixed.nodes] == 0) & window.owns(fixed.nodes)
     if not wanted.faults:

@@ -58,11 +58,7 @@ def choose_horizon(
             f"The horizon is {quoted(horizon)} in field {quoted(name)}: {len(rows):,} of "
             f"{len(table):,} rows."
         )
-        if len(blank := np.flatnonzero(cells == "")):
-            log.warn(
-                f"Field {quoted(name)} names no horizon in {len(blank):,} of {len(table):,} rows "
-                f"(first: row {table.row_number(blank[0])}). They were skipped."
-            )
+        log.warn(*unnamed_warnings(table, name, every[cells == ""]))
         return rows, None
     columns = [name for name in table.names if folded(name) == folded(horizon)]
     columns = columns or [name for name in table.numeric_names if holds_words(name, horizon)]
@@ -80,6 +76,15 @@ def choose_horizon(
     cause = "Several columns could be" if columns and not field else "There is no"
     cure = f"Choose it from: {listed(options)}." if options else "No column names any."
     raise FaultGridError(f"{cause} horizon {quoted(horizon)}. {cure}")
+
+
+def unnamed_warnings(table: Tabular, field: str, blank: np.ndarray) -> Iterator[str]:
+    """Yield a warning if there are `blank` rows, in which a field names no horizon."""
+    if len(blank):
+        yield (
+            f"Field {quoted(field)} names no horizon in {len(blank):,} of {len(table):,} rows "
+            f"(first: row {table.row_number(blank[0])}). They were skipped."
+        )
 
 
 def mixing_column(

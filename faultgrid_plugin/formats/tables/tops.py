@@ -13,7 +13,7 @@ from ...core.errors import FaultGridError
 from ..nulls import blanked, null_warnings
 from ..text import Log, quoted
 from .columns import folded, is_top, listed, means_z, names_bottom, names_horizons, top_columns
-from .horizons import horizons_in
+from .horizons import horizons_in, unnamed_warnings
 from .table import Tabular
 
 _ALIKE = 0.8  # of two names' letters: one slip in a name of five
@@ -52,11 +52,7 @@ def horizon_columns(table: Tabular, used: Sequence[str]) -> list[str]:
 def by_rows(table: Tabular, field: str, rows: np.ndarray, z: np.ndarray, log: Log) -> list[Column]:
     """Split the points of a long table, which are its `rows`, by the horizon that each names."""
     cells = np.array([folded(cell) for cell in table.text(field, rows)], object)
-    if len(blank := rows[cells == ""]):
-        log.warn(
-            f"Field {quoted(field)} names no horizon in {len(blank):,} of {len(table):,} rows "
-            f"(first: row {table.row_number(blank[0])}). They were skipped."
-        )
+    log.warn(*unnamed_warnings(table, field, rows[cells == ""]))
     names = horizons_in(table, field)
     order = np.argsort(cells, kind="stable")
     keys = np.array([folded(name) for name in names], object)
