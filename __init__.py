@@ -41,7 +41,8 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 # What those functions return, for annotations and `isinstance`. A star import leaves them out.
-_HOMES |= {
+_HOMES = {
+    **_HOMES,
     **dict.fromkeys(("Detection", "Fault"), "core.detection.result"),
     "ShepardSurface": "core.shepard.surface",
     "WellVolume": "core.wells.volume",
@@ -61,7 +62,10 @@ _HOMES |= {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    found = getattr(import_module(f".faultgrid_plugin.{_HOMES[name]}", __name__), name)
+    from .faultgrid_plugin.requirements import libraries_checked
+
+    with libraries_checked():
+        found = getattr(import_module(f".faultgrid_plugin.{_HOMES[name]}", __name__), name)
     if not isinstance(found, type):
         from .faultgrid_plugin.core.errors import public
 

@@ -30,6 +30,7 @@ _POLYGONS = (None, True, False)  # by CLOSED's index
 
 class ImportFaultsAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "faults"}
+    IMPORTS = True
     REPLACES = Replaces(any_fields=True)
 
     def displayName(self) -> str:

@@ -22,6 +22,7 @@ from .shared.write.rasters import write_raster
 
 class ImportGridAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "surface"}
+    IMPORTS = True
 
     def displayName(self) -> str:
         return tr("Import grid")

@@ -29,6 +29,7 @@ SHEET = "SHEET"
 
 class ImportPointsAlgorithm(Algorithm):
     STYLES: ClassVar[dict[str, str]] = {OUTPUT: "points"}
+    IMPORTS = True
     REPLACES = Replaces(any_fields=True)
 
     def displayName(self) -> str:

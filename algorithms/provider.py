@@ -20,6 +20,7 @@ from .importpoints import ImportPointsAlgorithm
 from .nextsamples import NextSamplesAlgorithm
 from .section import SectionAlgorithm
 from .shared.base import ICON
+from .shared.manual import reference_url
 from .shared.text import tr
 from .shared.write.rasters import MORE_EXTENSIONS
 from .shepard import ShepardAlgorithm
@@ -75,6 +76,12 @@ class FaultGridProvider(QgsProcessingProvider):
         usual = super().supportedOutputRasterLayerExtensions()
         return usual + [name for name in MORE_EXTENSIONS if name not in usual]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this, and no longer the method above."""
+        usual = super().supportedOutputRasterLayerFormatAndExtensions()
+        known = {extension for _, extension in usual}
+        return [*usual, *((name.upper(), name) for name in MORE_EXTENSIONS if name not in known)]
+
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
@@ -93,4 +100,7 @@ class ModelProvider(FaultGridProvider):
         for path in sorted(MODELS.glob("*.model3")):
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):
+                model.setHelpContent(
+                    {**model.helpContent(), "HELP_URL": reference_url(model.name())}
+                )
                 self.addAlgorithm(model)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog
 from qgis.PyQt.QtCore import QTranslator
 
 from ..algorithms.shared.text import tr
-from .requirements import install_command, missing_packages
+from .requirements import LibraryError, libraries_checked
 
 TRANSLATIONS = Path(__file__).resolve().parents[1] / "resources" / "i18n"
 
@@ -23,19 +24,20 @@ class FaultGridPlugin:
         self.provider: Any = None
         self.models: Any = None
         self.menu: Any = None
+        self._has_asked = False
         self._translator = QTranslator()
         if self._translator.load(f"faultgrid_{QgsApplication.locale()}", str(TRANSLATIONS)):
             QgsApplication.installTranslator(self._translator)
 
     def initProcessing(self) -> None:
-        if self.provider is not None:
+        if self.provider is not None or self._has_asked:
             return
-        missing = missing_packages()
-        if missing:
-            self._ask_for(missing)
+        try:
+            with libraries_checked(tr):
+                from ..algorithms.provider import FaultGridProvider, ModelProvider
+        except LibraryError as error:
+            self._ask(str(error))
             return
-        from ..algorithms.provider import FaultGridProvider, ModelProvider
-
         self.provider, self.models = FaultGridProvider(), ModelProvider()
         for provider in (self.provider, self.models):
             QgsApplication.processingRegistry().addProvider(provider)
@@ -63,11 +65,9 @@ class FaultGridPlugin:
             for name in [name for name in sys.modules if name.startswith(f"{root}.")]:
                 del sys.modules[name]
 
-    def _ask_for(self, packages: list[str]) -> None:
-        message = tr("FaultGrid needs {}. Run this, then restart QGIS: {}").format(
-            ", ".join(packages), install_command(packages)
-        )
+    def _ask(self, message: str) -> None:
+        self._has_asked = True
         # qgis_process prints critical messages.
         QgsMessageLog.logMessage(message, "FaultGrid", Qgis.MessageLevel.Critical)
         if self.iface is not None:
-            self.iface.messageBar().pushCritical("FaultGrid", message)
+            self.iface.messageBar().pushCritical("FaultGrid", escape(message, quote=False))

@@ -22,10 +22,13 @@ def running_qgis() -> Iterator[Any]:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
         for variable in ("QGIS_CUSTOM_CONFIG_PATH", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR"):
             os.environ[variable] = profile
+        from qgis.analysis import QgsNativeAlgorithms
         from qgis.core import QgsApplication
 
         application = QgsApplication([], False)
         application.initQgis()
+        native = QgsNativeAlgorithms()  # a bundled model has one as a step
+        application.processingRegistry().addProvider(native)
         plugin = faultgrid.classFactory(None)
         plugin.initProcessing()
         try:

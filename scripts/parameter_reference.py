@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from itertools import zip_longest
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-from headless import running_qgis
+from headless import running_qgis  # first: it makes the checkout importable
+
+# isort: split
+from faultgrid.faultgrid_plugin.formats.markdown import anchor_of
+from qgis.core import QgsApplication
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 _OPENING = """\
 # Parameters
 
-Every algorithm of the Processing provider `faultgrid`, with the names that `qgis_process`, models
-and `processing.run` use. A list takes the option's number or, where one is shown, its name. An
-extent is `xmin,xmax,ymin,ymax [EPSG:n]`. Distances are in the input's map units; in a geographic
-CRS they are degrees of latitude. Parameters marked * are under "Advanced".
+Every algorithm of the Processing provider `faultgrid`, and the models of `faultgridmodels`, with
+the names that `qgis_process`, models and `processing.run` use. A list takes the option's number or,
+where one is shown, its name. An extent is `xmin,xmax,ymin,ymax [EPSG:n]`. Distances are in the
+input's map units; in a geographic CRS they are degrees of latitude. Parameters marked * are under
+"Advanced".
 
 `/usr/bin/python3 scripts/parameter_reference.py` writes this page from the algorithms' help.
 """
@@ -52,10 +58,19 @@ def _row(*cells: str) -> str:
 
 
 def _section(algorithm: Any) -> list[str]:
-    lines = [f"## {algorithm.name()}", "", f"**{algorithm.displayName()}.**"]
-    lines += [algorithm.shortHelpString().replace("\n", "\n\n"), ""]
+    lines = [f"## {algorithm.name()}", ""]
+    if algorithm.provider().id() == "faultgrid":
+        lines += [
+            f"**{algorithm.displayName()}.**",
+            algorithm.shortHelpString().replace("\n", "\n\n"),
+        ]
+    else:
+        lines += [f"**A model.** {algorithm.helpContent()['ALG_DESC']}"]
+    lines += [""]
     lines += ["| name | type | default | meaning |", "|---|---|---|---|"]
     for parameter in algorithm.parameterDefinitions():
+        if parameter.flags() & parameter.Flag.FlagHidden:
+            continue
         meaning = f"**{parameter.description()}.** {parameter.help()}"
         if parameter.type() == "enum":
             meaning += f" ({'; '.join(_options(parameter))})"
@@ -70,14 +85,21 @@ def _section(algorithm: Any) -> list[str]:
     return [*lines, ""]
 
 
-def reference(provider: Any) -> str:
+def reference() -> str:
     """Return the page."""
-    algorithms = sorted(provider.algorithms(), key=lambda algorithm: algorithm.name())
-    contents = ", ".join(f"[{each.name()}](#{each.name()})" for each in algorithms)
+    providers = map(
+        QgsApplication.processingRegistry().providerById, ("faultgrid", "faultgridmodels")
+    )
+    algorithms = [
+        each
+        for provider in providers
+        for each in sorted(provider.algorithms(), key=methodcaller("name"))
+    ]
+    contents = ", ".join(f"[{each.name()}](#{anchor_of(each.name())})" for each in algorithms)
     sections = [line for algorithm in algorithms for line in _section(algorithm)]
     return "\n".join([_OPENING, contents, "", *sections])
 
 
 if __name__ == "__main__":
-    with running_qgis() as loaded:
-        PAGE.write_text(reference(loaded), encoding="utf-8")
+    with running_qgis():
+        PAGE.write_text(reference(), encoding="utf-8")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,16 +17,20 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingParameterDefinition,
 )
+from qgis.PyQt.QtCore import QThread
 from qgis.PyQt.QtGui import QIcon
 
 from ...faultgrid_plugin.core.errors import FaultGridError, memory_explained
+from ...faultgrid_plugin.core.stacks import on_caller, on_deep_stack
+from ...faultgrid_plugin.formats.destinations import InUseError
 from . import styling
 from .job import CancelledError, Job, is_blank
 from .manual import reference_url
-from .parameters import HUGE, LOWER, UPPER, option_names
+from .parameters import HUGE, INPUT, LOWER, UPPER, option_names
 from .quantity import Quantity
+from .read.missing import is_layer_id, missing
 from .text import tr
-from .write.destinations import Replaces, check_destinations
+from .write.destinations import Replaces, check_destinations, in_use
 
 ICON = Path(__file__).resolve().parents[2] / "resources" / "icons" / "faultgrid.svg"
 
@@ -39,6 +44,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     STYLES: ClassVar[dict[str, str]] = {}
     REPLACES: ClassVar[Replaces] = Replaces()
+    IMPORTS: ClassVar[bool] = False  # if so, its layer is named after the file that it reads
 
     def declare(self) -> list[Any]:
         """Return the parameters in the order shown, and any outputs that are not destinations."""
@@ -85,7 +91,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if isinstance(value, str) and value in option_names(definition):
                 continue
             if not definition.checkValueIsAcceptable(value, context):
-                return False, _refusal(definition, value)
+                return False, _refusal(definition, value, context)
         return True, ""
 
     def processAlgorithm(
@@ -94,13 +100,22 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
-        try:
-            with memory_explained(), ExitStack() as outputs:
-                job = Job(self, parameters, context, feedback or QgsProcessingFeedback(), outputs)
+        outputs = ExitStack()
+        job = Job(self, parameters, context, feedback or QgsProcessingFeedback(), outputs)
+
+        def work() -> dict[str, Any]:
+            with _brought_here(context), outputs:
                 check_destinations(job, self.REPLACES)
                 with job.inputs:
                     results = self.execute(job)
                 job.progress(1)
+            return results
+
+        try:
+            with memory_explained():
+                results = on_deep_stack(work)
+        except InUseError as error:
+            raise QgsProcessingException(in_use(error, context.project())) from None
         except FaultGridError as error:
             raise QgsProcessingException(str(error)) from None
         except CancelledError:
@@ -113,15 +128,36 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, style in self.STYLES.items():
             if sources.get(name) and context.willLoadLayerOnCompletion(sources[name]):
                 details = context.layerToLoadOnCompletionDetails(sources[name])
+                # A name that a model or a script chose is kept.
+                if self.IMPORTS and details.name == self.parameterDefinition(name).description():
+                    details.name = Path(self.parameterAsFile(job.parameters, INPUT, context)).stem
                 details.setPostProcessor(_Styler(style, job.quantity))
 
 
-def _refusal(definition: QgsProcessingParameterDefinition, value: Any) -> str:
+@contextmanager
+def _brought_here(context: QgsProcessingContext) -> Iterator[None]:
+    """Move the context and its layers to this thread and back: Qt lets only their own use them."""
+    home, here = on_caller(QThread.currentThread), QThread.currentThread()
+    if here is home:
+        yield
+        return
+    on_caller(context.pushToThread, here)
+    try:
+        yield
+    finally:
+        context.pushToThread(home)
+
+
+def _refusal(
+    definition: QgsProcessingParameterDefinition, value: Any, context: QgsProcessingContext
+) -> str:
     if is_blank(value):
         return tr("{} ({}) is required.").format(definition.name(), definition.description())
-    if definition.type() in ("source", "raster"):
-        cure = tr("There is no such file or layer; check its name.")
-    elif definition.type() in ("number", "distance"):
+    if definition.type() in ("source", "raster") or (
+        definition.type() == "extent" and is_layer_id(value)
+    ):
+        return missing(definition, value, context)
+    if definition.type() in ("number", "distance"):
         least, most = definition.minimum(), definition.maximum()
         cure = tr("Give a number.")
         if most < HUGE:

@@ -19,6 +19,8 @@ from qgis.PyQt.QtCore import QVariant
 
 from ...faultgrid_plugin.core.errors import FaultGridError, places_shown_by
 from ...faultgrid_plugin.core.progress import Progress
+from ...faultgrid_plugin.core.stacks import on_caller
+from ...faultgrid_plugin.formats.destinations import is_same_file
 from .frame import Frame
 from .parameters import option_names
 from .quantity import Quantity
@@ -80,18 +82,18 @@ class Job:
     def _report(self, share: float) -> None:
         if self.feedback.isCanceled():
             raise CancelledError
-        self.feedback.setProgress(100 * share)
+        on_caller(self.feedback.setProgress, 100 * share)
 
     def info(self, message: str) -> None:
         """Log a line of plain text; QGIS escapes it wherever it shows HTML."""
-        self.feedback.pushInfo(message)
+        on_caller(self.feedback.pushInfo, message)
 
     def warn(self, *messages: str) -> None:
         """Log warnings in plain text, each once a run."""
         for message in messages:
             if message not in self._warned:
                 self._warned.add(message)
-                self.feedback.pushWarning(message)
+                on_caller(self.feedback.pushWarning, message)
 
     def value(self, name: str) -> Any:
         """Return a parameter as it was given, with expressions evaluated; None if it is blank."""
@@ -182,7 +184,8 @@ class Job:
 
     def staged(self, path: str | Path) -> Path:
         """Return the file to write in place of `path`; it is moved there if the run succeeds."""
-        target = Path(path).resolve()
+        known = (each for each in self._staged if is_same_file(each, path))
+        target = next(known, Path(path).resolve())
         if target not in self._staged:
             self._staged[target] = self._outputs.enter_context(staged(target, self.shared))
         return self._staged[target]

@@ -5,11 +5,14 @@ from __future__ import annotations
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import wraps
+from contextvars import ContextVar, copy_context
+from functools import partial, wraps
+from inspect import isroutine
 from typing import Any, TypeVar, cast
 
 import numpy as np
+
+from .stacks import on_caller, on_deep_stack
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # How SuperLU, Qhull, GEOS and Python's threads say that they were refused memory.
@@ -43,16 +46,27 @@ def memory_explained() -> Iterator[None]:
 
 
 def public(function: Function) -> Function:
-    """Put a function that users call, and any iterator that it returns, in `memory_explained`."""
+    """Give a function that users call `memory_explained` and a deep stack; its iterator too.
+
+    The user's callbacks still run on the user's thread.
+    """
 
     def explained(items: Iterator[object]) -> Iterator[object]:
+        context, end = copy_context(), object()
         with memory_explained():
-            yield from items
+            while (item := on_deep_stack(context.run, next, items, end)) is not end:
+                yield item
+                del item  # or one tile would be held while the next is made
+
+    def kept_home(value: Any) -> Any:
+        is_callback = isroutine(value) or isinstance(value, partial)
+        return partial(on_caller, value) if is_callback else value
 
     @wraps(function)
     def call(*arguments: Any, **settings: Any) -> Any:
+        named = {name: kept_home(value) for name, value in settings.items()}
         with memory_explained():
-            result = function(*arguments, **settings)
+            result = on_deep_stack(partial(function, *map(kept_home, arguments), **named))
         return explained(result) if isinstance(result, Iterator) else result
 
     return cast(Function, call)

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import cache
+from threading import Event
 from typing import Any, Callable, TypeVar
+
+from .stacks import deep_stacks
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -20,7 +23,14 @@ THREADS = min(_CORES or 1, 4)
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return the pool of a process: a forked worker does not inherit its parent's threads."""
-    return ThreadPoolExecutor(THREADS, "faultgrid")
+    pool, all_started = ThreadPoolExecutor(THREADS, "faultgrid"), Event()
+    try:
+        with deep_stacks():
+            for _ in range(THREADS):
+                pool.submit(all_started.wait)
+    finally:
+        all_started.set()
+    return pool
 
 
 def each(work: Callable[[T], R], items: Sequence[T], check: Callable[[], Any] = int) -> list[R]:
@@ -40,7 +50,8 @@ def each(work: Callable[[T], R], items: Sequence[T], check: Callable[[], Any] = 
         finally:
             waiting.clear()
 
-    helpers = [_pool(os.getpid()).submit(drain) for _ in range(min(THREADS, len(items)) - 1)]
+    count = min(THREADS, len(items)) - 1
+    helpers = [_pool(os.getpid()).submit(copy_context().run, drain) for _ in range(count)]
     try:
         drain(check)
     finally:

@@ -209,7 +209,8 @@ def _add_bearings(layout: Any, frame: Any) -> None:
         bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
         bar.setUnitLabel(tr("map units"))
     bar.setNumberOfSegmentsLeft(0)
-    bar.setNumberOfSegments(3)
+    bar.setUnitsPerSegment(round_size(bar.unitsPerSegment()))  # QGIS's own may be 750 m
+    bar.setNumberOfSegments(4)
     bar.setHeight(2)
     bar.setLabelBarSpace(1.5)
     bar.setTextFormat(_font(8))

@@ -392,6 +392,7 @@ def test_one_click_makes_a_layout(user, tmp_path, crs):
     )
     assert isinstance(bar := layout.itemById("scale bar"), QgsLayoutItemScaleBar)
     assert bar.linkedMap() is frame and 30 < bar.rect().width() < 110
+    assert bar.unitsPerSegment() in (50, 100, 200, 250, 500)
     assert isinstance(layout.itemById("north arrow"), QgsLayoutItemPicture)
     assert 1000 < frame.extent().height() < 2000 and not frame.crs().isGeographic()
     page = QgsLayoutExporter(layout).renderPageToImage(0, dpi=40)

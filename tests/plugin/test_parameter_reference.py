@@ -20,7 +20,7 @@ def test_every_algorithm_and_parameter_has_help():
 
 def test_the_reference_is_current():
     cure = "Run /usr/bin/python3 scripts/parameter_reference.py"
-    assert PAGE.read_text(encoding="utf-8") == reference(provider()), cure
+    assert PAGE.read_text(encoding="utf-8") == reference(), cure
 
 
 def test_messages_call_algorithms_by_their_titles():

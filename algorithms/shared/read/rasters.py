@@ -166,13 +166,13 @@ def open_raster(
     if not (isinstance(value, str) and os.path.isfile(value)) or is_in_project(job, value):
         layer = job.algorithm.parameterAsRasterLayer({name: value}, name, job.context)
         if layer is None:
-            raise not_found(job, name)
+            raise not_found(job, name, value)
         if layer.providerType() != "gdal":
             raise FaultGridError(tr("{} is not a file. Export it as a GeoTIFF first.").format(name))
         value = layer.source()
     dataset = _dataset(job, value, progress or job.progress.part(0, 0))
     if dataset is None:
-        raise not_found(job, name)
+        raise not_found(job, name, value)
     band = int(job.number(BAND) or 0) if (is_data or name == INPUT) and job.given(BAND) else 1
     if not 1 <= band <= dataset.RasterCount:
         raise FaultGridError(

@@ -6,12 +6,14 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -31,6 +33,7 @@ from ..parameters import INPUT, TABLES
 from ..sidecars import crs_beside
 from ..text import tr
 from .layers import LayerTable, feature_batches, geopackage_batches
+from .missing import label_of, missing
 
 _NO_GEOMETRY = QgsWkbTypes.Type.NoGeometry
 # GDAL misreads tables as people save them, and takes other text for CSV.
@@ -67,24 +70,25 @@ def driver_of(path: str, kind: int) -> str | None:
     return None if driver is None else str(driver.ShortName)
 
 
-def not_found(job: Job, name: str) -> FaultGridError:
-    """Return the error for an input that cannot be opened."""
-    value = job.value(name) or ""
-    cause = tr("is not a layer or a file. Check its name.")
-    if isinstance(value, str) and os.path.isfile(value):
-        cause = tr("is damaged, or not of a kind that this input takes. Export it again.")
-        if not os.path.getsize(value):
-            cause = tr("is an empty file. Export it again.")
-        elif not os.access(value, os.R_OK):
-            cause = tr("may not be read. Check its permissions.")
-        elif job.algorithm.parameterDefinition(name).type() == "source":
-            if not driver_of(value, gdal.OF_VECTOR) and driver_of(value, gdal.OF_RASTER):
-                cause = tr('is a raster, not points or lines. "Fill raster" takes rasters.')
-        elif file_kind(value) in ("table", "lines") or (
-            driver_of(value, gdal.OF_VECTOR) and not driver_of(value, gdal.OF_RASTER)
-        ):
-            cause = tr('is not a raster. "Grid with faults" makes one from points or contours.')
-    return FaultGridError(f'{name} ("{value}") {cause}')
+def not_found(job: Job, name: str, value: Any = None) -> FaultGridError:
+    """Return the error for an input that cannot be opened, or for one `value` in its list."""
+    definition = job.algorithm.parameterDefinition(name)
+    value = job.value(name) if value is None else value
+    if not (isinstance(value, str) and os.path.isfile(value)):
+        return FaultGridError(missing(definition, value, job.context))
+    cause = tr("is damaged, or not of a kind that this input takes. Export it again.")
+    if not os.path.getsize(value):
+        cause = tr("is an empty file. Export it again.")
+    elif not os.access(value, os.R_OK):
+        cause = tr("may not be read. Check its permissions.")
+    elif definition.type() == "source":
+        if not driver_of(value, gdal.OF_VECTOR) and driver_of(value, gdal.OF_RASTER):
+            cause = tr('is a raster, not points or lines. "Fill raster" takes rasters.')
+    elif file_kind(value) in ("table", "lines") or (
+        driver_of(value, gdal.OF_VECTOR) and not driver_of(value, gdal.OF_RASTER)
+    ):
+        cause = tr('is not a raster. "Grid with faults" makes one from points or contours.')
+    return FaultGridError(f'{label_of(definition)}: "{value}" {cause}')
 
 
 def _open(job: Job, name: str, progress: Progress) -> Source:
@@ -154,9 +158,10 @@ def _has_no_features(path: str) -> bool:
 
 def is_in_project(job: Job, path: str) -> bool:
     """Return whether the project has a layer of this file, which may hold edits or a CRS."""
-    project = job.context.project()
+    project, spelt = job.context.project(), QgsProcessingUtils.normalizeLayerSource
     return project is not None and any(
-        layer.isValid() and layer.source() == path for layer in project.mapLayers().values()
+        layer.isValid() and spelt(layer.source()) == spelt(path)
+        for layer in project.mapLayers().values()
     )
 
 

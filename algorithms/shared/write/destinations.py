@@ -21,6 +21,8 @@ from qgis.core import (
 
 from ....faultgrid_plugin.core.errors import FaultGridError
 from ....faultgrid_plugin.formats.destinations import (
+    InUseError,
+    check_closed,
     check_unlocked,
     held_in,
     is_same_file,
@@ -188,6 +190,25 @@ def check_destinations(job: Job, replaces: Replaces) -> None:
             holds = obstacle(output.definition, output.path, output.table, replaces, bool(reads))
             if holds:
                 raise not_replaced(output.path, holds)
+        if not (output.table and is_database(output.path)):  # which is edited where it is
+            for file in touched:
+                check_closed(file)
+
+
+def in_use(error: InUseError, project: Any) -> str:
+    """Return the message for a file that is open, with the layers that have it so."""
+    names = []
+    for layer in project.mapLayers().values() if project else ():
+        file = source_parts(layer.providerType(), layer.source())[0]
+        files = [Path(file), *sidecars(Path(file))] if os.path.isfile(file) else []
+        if any(is_same_file(each, error.path) for each in files):
+            names.append(f'"{layer.name()}"')
+    if not names:
+        return str(error)
+    return tr(
+        '"{}" cannot be replaced while QGIS has it open as the layer {}. Remove that from the '
+        "project, or choose another name."
+    ).format(error.path, ", ".join(sorted(names)))
 
 
 def _destination(job: Job, definition: Any) -> _Destination | None:

@@ -206,7 +206,7 @@ def write_file(
         if target.exists():
             actions = QgsVectorFileWriter.ActionOnExistingFile
             options.actionOnExistingFile = actions.CreateOrOverwriteLayer
-        if source != str(path) or table_names(target, rasters=False) - {table.lower()}:
+        if Path(source) != path or table_names(target, rasters=False) - {table.lower()}:
             source = f"{path}|layername={table}"
     elif options.driverName == "CSV":
         layouts = {"Point": "AS_XY", "PointZ": "AS_XYZ"}

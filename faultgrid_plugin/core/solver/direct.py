@@ -21,6 +21,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
+from ..stacks import deep_stacks
 from ..threads import THREADS, each
 from .operator import Bending
 
@@ -50,7 +51,8 @@ def _idle_makers(process: int) -> SimpleQueue[_Jobs]:
     for _ in range(THREADS):
         jobs: _Jobs = SimpleQueue()
         thread = Thread(target=serve, args=[jobs], name="faultgrid-factors", daemon=True)
-        thread.start()
+        with deep_stacks():
+            thread.start()
         # A thread that still holds factors when Python ends spoils the exit status.
         atexit.register(stop, jobs, thread)
         makers.put(jobs)
