@@ -1,14 +1,17 @@
 """Real QGIS: `run` calls an algorithm in this process, `qgis_process` on the command line."""
 
+import gc
 import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import pytest
+from build_zip import build
 from checkout import ROOT, faultgrid
 
 PROFILE = tempfile.TemporaryDirectory(prefix="faultgrid-profile-")
@@ -17,6 +20,11 @@ os.environ["QGIS_CUSTOM_CONFIG_PATH"] = PROFILE.name
 for variable in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR"):
     os.environ[variable] = PROFILE.name
 
+from deprecations import (  # noqa: E402, F401 (hooks)
+    pytest_runtest_makereport,
+    pytest_runtest_setup,
+    pytest_warning_recorded,
+)
 from panel_user import newcomer, user  # noqa: E402, F401 (fixtures)
 from plugin_helpers import Log, Result  # noqa: E402 (Qt reads the environment on import)
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsProject  # noqa: E402
@@ -38,6 +46,7 @@ def qapp():
     ALIVE.extend([application, plugin])
     yield application
     QgsProject.instance().clear()
+    gc.collect()  # a layer that outlives its provider crashes the exit
     application.exitQgis()
 
 
@@ -83,11 +92,22 @@ def run(project, tmp_path):
     return run
 
 
+def program(name):
+    """Return a program of the QGIS that runs these tests, where another may be on the path."""
+    prefix, python = Path(QgsApplication.prefixPath()), Path(sys.executable).parent
+    bundle = prefix / "QGIS.app" / "Contents" / "MacOS"
+    folders = os.pathsep.join(map(str, [prefix / "bin", prefix, bundle / "bin", bundle, python]))
+    # Debian 12 wraps name.bin in a script, which passes an option that qgis_process refuses.
+    found = shutil.which(f"{name}.bin", path=folders) or shutil.which(name, path=folders)
+    assert found, f"{name} is in none of {folders}"
+    return found
+
+
 class CommandLine:
     """qgis_process in a fresh profile, with the plugins in `plugins` and no display."""
 
     def __init__(self, home, plugins, folder="faultgrid"):
-        self.program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+        self.program = program("qgis_process")
         self.environment = {
             **os.environ,
             "QGIS_CUSTOM_CONFIG_PATH": str(home),
@@ -103,7 +123,13 @@ class CommandLine:
         """Run qgis_process with any arguments; options go to `subprocess.run`."""
         command = [self.program, *map(str, arguments)]
         return subprocess.run(
-            command, env=self.environment, capture_output=True, text=True, timeout=600, **options
+            command,
+            env=self.environment,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=600,
+            **options,
         )
 
     def __call__(self, name, **parameters):
@@ -125,12 +151,19 @@ def command_line():
 
 
 @pytest.fixture(scope="session")
-def qgis_process(tmp_path_factory):
+def plugins(tmp_path_factory):
+    """A folder of plugins, into which this checkout's zip has been unpacked."""
+    home = tmp_path_factory.mktemp("installed")
+    build(home / "faultgrid.zip")
+    with zipfile.ZipFile(home / "faultgrid.zip") as archive:
+        archive.extractall(home / "plugins")
+    return home / "plugins"
+
+
+@pytest.fixture(scope="session")
+def qgis_process(tmp_path_factory, plugins):
     """``qgis_process("grid", INPUT=...)`` runs the real program on this checkout (about 3 s)."""
-    home = tmp_path_factory.mktemp("qgis")
-    (home / "plugins").mkdir()
-    (home / "plugins" / "faultgrid").symlink_to(ROOT)
-    return CommandLine(home, home / "plugins")
+    return CommandLine(tmp_path_factory.mktemp("qgis"), plugins)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,8 @@ import json
 import os
 import sys
 import traceback
+import warnings
+from pathlib import Path
 
 import processing
 from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
@@ -116,5 +118,13 @@ def note_error(*error, **_):
     seen["errors"].append("".join(traceback.format_exception(*error[:3])))
 
 
+def note_warning(message, category, filename, line, *_):
+    ours = Path(os.environ["QGIS_PLUGINPATH"]) in Path(filename).parents
+    if ours and issubclass(category, DeprecationWarning):
+        seen["errors"].append(f"{filename}:{line}: {message}")
+
+
+warnings.simplefilter("always", DeprecationWarning)
+warnings.showwarning = note_warning
 sys.excepthook = utils.showException = note_error
 QTimer.singleShot(0, session)

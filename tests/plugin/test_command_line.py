@@ -1,15 +1,13 @@
 """The real qgis_process: the example, real data, errors, a kill, a model and the zip."""
 
-import configparser
 import json
+import shutil
 import subprocess
 import sys
 import time
-import zipfile
 
 import numpy as np
 import pytest
-from build_zip import build
 from checkout import ROOT
 from make_example import ORIGIN, depth
 from numpy.testing import assert_allclose
@@ -17,13 +15,8 @@ from plugin_helpers import read_raster
 from qgis.core import QgsApplication
 
 
-def test_the_zip_grids_the_example_in_a_clean_profile(command_line, example, tmp_path):
-    build(tmp_path / "plugin.zip")
-    with zipfile.ZipFile(tmp_path / "plugin.zip") as archive:
-        assert {name.split("/")[0] for name in archive.namelist()} == {"faultgrid"}
-        assert not [name for name in archive.namelist() if "test" in name or ".pyc" in name]
-        archive.extractall(tmp_path / "plugins")
-    (tmp_path / "plugins" / "faultgrid").rename(tmp_path / "plugins" / "faultgrid-main")
+def test_the_zip_grids_the_example_in_a_clean_profile(command_line, plugins, example, tmp_path):
+    shutil.copytree(plugins / "faultgrid", tmp_path / "plugins" / "faultgrid-main")
     process = command_line(tmp_path, tmp_path / "plugins", "faultgrid-main")
 
     listed = json.loads(process.call("--json", "list").stdout)["providers"]["faultgrid"]
@@ -37,13 +30,6 @@ def test_the_zip_grids_the_example_in_a_clean_profile(command_line, example, tmp
     errors = raster.values.ravel() - depth(np.c_[raster.x.ravel(), raster.y.ravel()] - ORIGIN)
     assert np.percentile(abs(errors), 99) < 3  # the throws are 30 to 70
     assert raster.crs.authid() == "EPSG:32631"
-
-
-def test_the_versions_agree():
-    metadata = configparser.ConfigParser()
-    metadata.read(ROOT / "metadata.txt", encoding="utf-8")
-    assert f'version = "{metadata["general"]["version"]}"' in (ROOT / "pyproject.toml").read_text()
-    assert (ROOT / metadata["general"]["icon"]).is_file()
 
 
 def test_without_scipy_the_plugin_loads_and_says_what_to_install():

@@ -12,12 +12,10 @@ from checkout import ROOT
 
 
 @pytest.fixture(scope="module")
-def seen(tmp_path_factory):
+def seen(tmp_path_factory, plugins):
     if not shutil.which("xvfb-run"):
         pytest.skip("the desktop crashes offscreen, and xvfb is not installed")
     home = tmp_path_factory.mktemp("desktop")
-    (home / "plugins").mkdir()
-    (home / "plugins" / "faultgrid").symlink_to(ROOT)
     # The news feed would reach for the network. Its setting was renamed in QGIS 3.30.
     (home / "offline.ini").write_text(
         "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
@@ -26,7 +24,7 @@ def seen(tmp_path_factory):
     environment = {
         **os.environ,
         "QGIS_CUSTOM_CONFIG_PATH": str(home),
-        "QGIS_PLUGINPATH": str(home / "plugins"),
+        "QGIS_PLUGINPATH": str(plugins),
         "QGIS_GLOBAL_SETTINGS_FILE": str(home / "offline.ini"),
         "FAULTGRID_SEEN": str(home / "seen.json"),
         "TMPDIR": str(home),
