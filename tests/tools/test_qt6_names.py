@@ -27,7 +27,7 @@ GONE = [
     "QDialog().exec_()",
     "QLabel().fontMetrics().width('a')",
     "iface.dialog().exec_()",
-    "iface.dialog().Accepted",
+    "QgsDockWidget.DockWidgetClosable",
 ]
 KEPT = [
     "Qt.AlignmentFlag.AlignLeft",
@@ -36,6 +36,7 @@ KEPT = [
     "QDialog().exec() == QDialog.DialogCode.Accepted",
     "QLabel().width(), QLabel().fontMetrics().horizontalAdvance('a')",
     "Qgis.MessageLevel.Warning",
+    "iface.activeLayer().renderer(), gdal.Open('a').GetDriver().ShortName",
 ]
 
 
