@@ -110,7 +110,7 @@ def grouped_like(numbers: np.ndarray) -> np.ndarray:
     sizes = np.abs(numbers)
     if not 100 <= np.fmax.reduce(sizes, initial=0) < 1000:
         return np.empty(0, int)
-    whole = sizes % 1 == 0
+    whole = sizes == np.floor(sizes)
     small = np.flatnonzero(~whole & ~np.isnan(sizes))
     thousandths, hundreds = (1000 * sizes[small]).round(6), sizes[whole & (sizes >= 100)]
     fits = (

@@ -9,14 +9,18 @@ import logging
 import os
 import re
 import stat
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
+from traceback import walk_stack
 from typing import BinaryIO, Protocol, Union
 
 from ..core.errors import FaultGridError
 from ..core.progress import Callback, Progress
 from ..core.sizing import machine_memory
+from ..core.stacks import on_caller
 
 FilePath = Union[str, "os.PathLike[str]"]
 
@@ -58,7 +62,15 @@ class PythonLog:
 
     def __exit__(self, kind: object, *_: object) -> None:
         for message in self._doubts if kind is None else ():
-            warnings.warn(message, stacklevel=4)  # past the reader, and `errors.public`
+            on_caller(_warn_user, message)
+
+
+def _warn_user(message: str) -> None:
+    """Issue a warning at the line that called FaultGrid."""
+    ours = __name__.partition(".")[0] + "."
+    modules = (each.f_globals.get("__name__", "") for each, _ in walk_stack(sys._getframe()))
+    within = list(takewhile(lambda name: name.startswith(ours), modules))
+    warnings.warn(message, stacklevel=len(within) + 1)
 
 
 def check_bytes(size: int, cost: int = 1) -> None:

@@ -92,7 +92,7 @@ def test_the_picture_has_the_names_as_text_and_the_right_way_up(depths):
     ("arguments", "words"),
     [
         ({"grids": []}, "no surface"),
-        ({"grids": "top.tif"}, "Give a Grid"),
+        ({"grids": "top.tif"}, "must be a Grid"),
         ({"line": [(1, 1), (1, 1)]}, "no length"),
         ({"line": Point(1, 1)}, "no length"),
         ({"line": [(0, 0), (np.nan, 1)]}, "finite"),

@@ -177,7 +177,7 @@ def test_a_contact_that_misses_the_surface_gets_a_message(sign, contact, words):
     ("arguments", "words"),
     [
         ({"top": []}, "no top"),
-        ({"top": FLAT.values}, "Give a Grid"),
+        ({"top": FLAT.values}, "must be a Grid"),
         ({"top": Grid(np.nan * X, SPEC)}, "NoData"),
         ({"top": Grid(1e300 + X, SPEC)}, "too large"),
         ({"top": [FLAT, Grid(np.where(X < 9, np.nan, 1), SPEC)]}, "Surface 2"),
@@ -187,7 +187,7 @@ def test_a_contact_that_misses_the_surface_gets_a_message(sign, contact, words):
         ({"contact": np.inf}, "finite contact"),
         ({"contact": [1, 2]}, "one for each"),
         ({"base": 20}, "base lies above the top"),
-        ({"base": "base.tif"}, "Give a Grid"),
+        ({"base": "base.tif"}, "must be a Grid"),
         ({"base": [Grid(0 * X, SPEC)] * 2}, "one for each"),
         ({"base": 0, "thickness": 1}, "only one"),
         ({"thickness": -1}, "negative"),

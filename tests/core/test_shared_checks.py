@@ -36,5 +36,5 @@ def test_complex_values_are_not_cut_to_their_real_part(gridder):
 
 
 def test_an_array_is_not_taken_for_a_grid():
-    with pytest.raises(FaultGridError, match="Give a Grid"):
+    with pytest.raises(FaultGridError, match="must be a Grid"):
         faultgrid.measure_throw(np.zeros((3, 3)), [])

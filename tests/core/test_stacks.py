@@ -64,3 +64,12 @@ def test_callbacks_and_errors_stay_on_the_callers_thread():
 
     assert_allclose(on_small_stack(work), faultgrid.grid_points(XY, Z, SPEC).values)
     assert threading.stack_size() == 0
+
+
+@pytest.mark.parametrize("thread", [lambda work: work(), on_small_stack])
+def test_a_warning_names_the_users_own_line(tmp_path, thread):
+    path = tmp_path / "picks.csv"
+    path.write_text("x,y,z\n0,0,1\n1,0,n/a\n0,1,3\n1,1,4\n")
+    with pytest.warns(UserWarning, match="row 3") as caught:
+        thread(lambda: faultgrid.read_points(path))
+    assert [each.filename for each in caught] == [__file__]

@@ -146,7 +146,7 @@ def _best_hinge(offsets: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np
     """Return the heading and offset of the straight crease that adds most to a quadratic."""
     across = (offsets[:, None, :] / _HEADINGS[:, None]).imag
     hinges = np.abs(across[:, :, None] - _OFFSETS[:, None]).reshape(len(values), -1, _WINDOW)
-    basis = np.linalg.qr(_powers(offsets, 2))[0]
+    basis = np.linalg.svd(_powers(offsets, 2), full_matrices=False)[0]  # qr stacks from 1.22
     hinges -= hinges @ basis @ basis.swapaxes(1, 2)
     gain = (hinges @ values[..., None])[..., 0] ** 2 / ((hinges**2).sum(axis=2) + TINY)
     heading, offset = np.divmod(gain.argmax(axis=1), len(_OFFSETS))

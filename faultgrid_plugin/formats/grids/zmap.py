@@ -6,6 +6,8 @@ import math
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
+
 from ...core.progress import Progress
 from ...core.raster import Grid
 from ..nulls import blanked
@@ -41,7 +43,7 @@ def read(stream: BinaryIO, progress: Progress) -> Grid:
     values = text.values(shape[0] * shape[1], split).reshape(shape[::-1]).T
     values = blanked(values, null)
     notes: tuple[str, ...] = ()
-    if implied and not (values % 1 > 0).any():
+    if implied and not (values > np.floor(values)).any():
         values = blanked(values / 10.0**implied, null)
         notes = (f"The values have no decimal point: the header's {implied} places were applied.",)
     if by_gdal:

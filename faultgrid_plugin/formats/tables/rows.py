@@ -20,6 +20,8 @@ from .layout import SPACES, TableLayout, closing_line, find_layout, is_comment, 
 
 _BLANK = ' \t,;|"\xa0'  # a row of only these is no row
 _SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|mean|average)\W*", re.I)
+# Before it was written in C, loadtxt dropped a row's extra cells and read "1_0" as 10.
+_HAS_C_PARSER = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +90,16 @@ def _block(text: str, lines: list[str], first: int, layout: TableLayout) -> Bloc
 def _columns_in_c(lines: list[str], quotes: bool, layout: TableLayout, kind: str) -> dict[int, Any]:
     """Return the numeric columns as numpy's `kind`, or none unless every line is a full row."""
     width = len(layout.names)
-    if sum(map(len, lines)) < len(lines) * (width - 1):
+    if not _HAS_C_PARSER or sum(map(len, lines)) < len(lines) * (width - 1):
         return {}
     dtype = [(f"c{c}", kind if c in layout.numeric else "U1") for c in range(width)]
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
-    options: dict[str, Any] = {"quotechar": '"'} if quotes else {}
+    quote = '"' if quotes else None
     try:
-        rows = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, ndmin=1, **options)
-    except (ValueError, IndexError, TypeError):  # numpy has known quotes since 1.23
+        rows = np.loadtxt(
+            lines, dtype, comments=None, delimiter=delimiter, ndmin=1, quotechar=quote
+        )
+    except ValueError:
         return {}
     return {c: rows[f"c{c}"] for c in layout.numeric} if len(rows) == len(lines) else {}
 
