@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import itertools
 import shutil
-import sqlite3
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProject, QgsProviderRegistry
 
 from ...algorithms.shared.write.destinations import source_parts
-from ...algorithms.shared.write.staging import cannot_write, check_writable, is_database
+from ...algorithms.shared.write.staging import check_writable, copy_database, is_database
 from ..formats.destinations import replacing, sidecars
 
 EXAMPLE = "faultgrid/example"  # a property of the layers that show copies of the examples
@@ -63,7 +62,7 @@ def save_layer_in(layer: Any, folder: Path) -> None:
     path = unused_path(folder, source)
     with replacing(path) as copy:
         if source.suffix.lower() == ".gpkg" and is_database(source):
-            _copy_database(source, copy)
+            copy_database(source, copy)
         else:
             for old, new in zip([source, *sidecars(source)], [copy, *sidecars(copy)]):
                 if old.exists():
@@ -80,13 +79,3 @@ def point_at(layer: Any, source: str | Path) -> None:
     layer.setDataSource(str(source), layer.name(), layer.providerType(), options)
     if crs != own and layer.dataProvider().crs() == own:
         layer.setCrs(crs)
-
-
-def _copy_database(source: Path, copy: Path) -> None:
-    # Edits that QGIS has saved may still be in the journal beside the file.
-    try:
-        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
-            old.backup(new)
-            new.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.Error as error:
-        raise cannot_write(copy.name, error) from None

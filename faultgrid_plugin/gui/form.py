@@ -43,6 +43,7 @@ _OFF_WHEN_EMPTY = [
 # The recipe sets the first two; INPUT takes rasters too; and DEPTHS shows the sense.
 _LEFT_OUT = ("MORE_FAULTS", "UNCERTAINTY", "RASTER", "SENSE", "MASK")
 _NAMED = re.compile(r'"[^"]*"|\b[A-Z][A-Z\d_]+\b')  # users' text, or a parameter's name
+_FOR_PYTHON = re.compile(r", or \w+=(True|False)(?=\))")  # the core names its own argument too
 
 
 class Form(QWidget):
@@ -215,7 +216,7 @@ class Form(QWidget):
             is_subject = isinstance(field, LayerField) and field.value() and not found.start()
             return f'"{field.text() if is_subject else field.title}"'
 
-        return _NAMED.sub(named, message)
+        return _NAMED.sub(named, _FOR_PYTHON.sub("", message))
 
     def restore(self, choices: dict[str, Any], names: Callable[[str], str] = str) -> None:
         """Show these settings, and defaults for the rest. `names` names a layer that has gone."""

@@ -190,6 +190,9 @@ def _add_frame(layout: Any, surface: Any) -> Any:
     grid.setFrameWidth(1.5)
     grid.setAnnotationEnabled(True)
     grid.setAnnotationPrecision(len(f"{step:.12f}".rstrip("0").partition(".")[2]))
+    if not crs.isValid():  # in a project that is in degrees, X would be wrapped as a longitude
+        grid.setAnnotationFormat(grid.AnnotationFormat.CustomFormat)
+        grid.setAnnotationExpression(f"format_number(@grid_number, {grid.annotationPrecision()})")
     grid.setAnnotationTextFormat(_font(7))
     sides = QgsLayoutItemMapGrid.BorderSide
     grid.setAnnotationDirection(grid.AnnotationDirection.Vertical, sides.Left)
@@ -203,7 +206,8 @@ def _add_bearings(layout: Any, frame: Any) -> None:
     bar = QgsLayoutItemScaleBar(layout)
     bar.setLinkedMap(frame)
     bar.applyDefaultSettings()
-    if frame.crs().isValid():
+    crs = frame.grid().crs()  # the surface's: where that is none, the frame's is the project's
+    if crs.isValid():
         bar.applyDefaultSize(bar.guessUnits())
     else:
         bar.applyDefaultSize(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
@@ -216,7 +220,7 @@ def _add_bearings(layout: Any, frame: Any) -> None:
     bar.setTextFormat(_font(8))
     _add(layout, bar, "scale bar").update()
 
-    if (crs := frame.grid().crs()).isValid():
+    if crs.isValid():
         scale = "1:[% format_number(map_get(item_variables('map'), 'map_scale'), 0) %]"
         words = tr("{} on A4").format(scale) + "\n" + _as_text(crs.userFriendlyIdentifier())
         _add_label(layout, "scale", words, 8).setHAlign(Qt.AlignmentFlag.AlignRight)

@@ -16,10 +16,11 @@ def seen(tmp_path_factory, plugins):
     if not shutil.which("xvfb-run"):
         pytest.skip("the desktop crashes offscreen, and xvfb is not installed")
     home = tmp_path_factory.mktemp("desktop")
-    # The news feed would reach for the network. Its setting was renamed in QGIS 3.30.
+    # These would reach for the network. The news feed's setting was renamed in QGIS 3.30.
     (home / "offline.ini").write_text(
         "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
         "[app]\nnews-feed\\items\\httpsfeedqgisorg\\disabled=true\n"
+        "[fonts]\ndownloadMissingFonts=false\n"
     )
     environment = {
         **os.environ,

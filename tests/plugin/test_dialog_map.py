@@ -317,6 +317,7 @@ def test_every_warning_stays_in_the_summary(user, qtbot):
     user.press(user.status.cancel)
     user.window.bar.clearWidgets()
     assert all(text in user.status.summary.text() for text in warnings)
+    assert 'leave them out ("Leave out blunders").' in user.status.summary.text()
 
 
 def test_a_layer_that_has_gone_is_named(user, tmp_path):
@@ -371,6 +372,7 @@ def test_one_click_makes_a_layout(user, tmp_path, crs):
     size, name = 1e-5 if crs == "EPSG:4326" else 1, "Brent [% 1 + 1 %] <b>"
     picks = point_layer(size * XY + (0, 60), depth=DEPTH)
     picks.setCrs(type(picks.crs())(crs))
+    user.project.setCrs(type(picks.crs())("EPSG:4326"))  # as in a new project
     assert not user.status.print.isEnabled()
     user.fields["INPUT"].widget.setLayer(user.add(picks, name))
     user.fields["FAULTS"].widget.setLayer(None)
@@ -393,8 +395,9 @@ def test_one_click_makes_a_layout(user, tmp_path, crs):
     assert isinstance(bar := layout.itemById("scale bar"), QgsLayoutItemScaleBar)
     assert bar.linkedMap() is frame and 30 < bar.rect().width() < 110
     assert bar.unitsPerSegment() in (50, 100, 200, 250, 500)
+    assert bar.unitLabel() == ("m" if crs else "map units")
     assert isinstance(layout.itemById("north arrow"), QgsLayoutItemPicture)
-    assert 1000 < frame.extent().height() < 2000 and not frame.crs().isGeographic()
+    assert 1000 < frame.extent().height() < 2000 and not (crs and frame.crs().isGeographic())
     page = QgsLayoutExporter(layout).renderPageToImage(0, dpi=40)
     for item in ("map", "north arrow"):
         box = layout.itemById(item).sceneBoundingRect()

@@ -13,12 +13,10 @@ from plugin_helpers import (
     write_csv,
 )
 from qgis.core import (
-    QgsField,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QVariant
 
 LATTICE = [(x, y) for x in (0, 50, 100) for y in (0, 50, 100)]
 XY = scattered(30)
@@ -175,7 +173,7 @@ def test_a_filter_in_the_source_and_a_virtual_field_are_honoured(run, tmp_path):
     )
     assert_allclose(run("grid", INPUT=f"{path}|subset=z < 6", PIXEL_SIZE=50).raster().values, 5)
     layer = QgsVectorLayer(str(path))
-    layer.addExpressionField("z * 0 + 9", QgsField("nine", QVariant.Double))
+    layer.addExpressionField("z * 0 + 9", point_layer([(0, 0)], nine=[0.5]).fields()[0])
     assert_allclose(run("grid", INPUT=layer, Z_FIELD="nine", PIXEL_SIZE=50).raster().values, 9)
 
 

@@ -73,6 +73,16 @@ def is_database(path: Path) -> bool:
         return False
 
 
+def copy_database(source: Path, copy: Path) -> None:
+    """Copy a database to one file, with the saved edits that are still in its journal."""
+    try:
+        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(copy)) as new:
+            old.backup(new, progress=_refuse_to_wait)
+            new.execute("PRAGMA journal_mode = DELETE")
+    except sqlite3.Error as error:
+        raise cannot_write(copy.name, error) from None
+
+
 @contextmanager
 def _edited_copy(path: Path) -> Iterator[Path]:
     """Copy back through SQLite: one transaction, and safe while QGIS has other layers open."""
@@ -81,8 +91,7 @@ def _edited_copy(path: Path) -> Iterator[Path]:
             copy = folder / path.name
             with closing(sqlite3.connect(path)) as original:
                 version = original.execute("PRAGMA data_version").fetchone()
-                with closing(sqlite3.connect(copy)) as edited:
-                    original.backup(edited, progress=_refuse_to_wait)
+                copy_database(path, copy)
                 yield copy
                 if original.execute("PRAGMA data_version").fetchone() != version:
                     raise FaultGridError(
