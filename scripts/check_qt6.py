@@ -86,6 +86,10 @@ def _members(stubs: Iterable[bytes]) -> tuple[set[str], set[str]]:
     return methods, {name for name in constants - classes if re.match("[A-Z][a-z]", name)}
 
 
+def _of_qgis(node: ast.Attribute) -> bool:
+    return isinstance(node.value, ast.Name) and node.value.id.startswith("Qgs")
+
+
 def _untyped(code: Mapping[str, bytes]) -> Iterator[str]:
     methods, constants = _members(stub for name, stub in _stubs("PyQt5").items() if name in MODULES)
     removed = methods - _members(_stubs("PyQt6").values())[0]
@@ -96,9 +100,8 @@ def _untyped(code: Mapping[str, bytes]) -> Iterator[str]:
                     yield f"{name}:{node.lineno}: {node.module} is not known to serve Qt 6"
             elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") in removed:
                 yield f"{name}:{node.lineno}: no class of PyQt6 has {ast.unparse(node.func)}"
-            elif isinstance(node, ast.Attribute):
-                if node.attr in constants and getattr(node.value, "id", "").startswith("Qgs"):
-                    yield f'{name}:{node.lineno}: "{node.attr}" needs the name of its enum'
+            elif isinstance(node, ast.Attribute) and node.attr in constants and _of_qgis(node):
+                yield f'{name}:{node.lineno}: "{node.attr}" needs the name of its enum'
 
 
 if __name__ == "__main__":
