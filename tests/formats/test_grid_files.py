@@ -179,6 +179,7 @@ def test_a_full_disk_or_a_kill_leaves_the_earlier_file(tmp_path, mishap, status)
     assert (run.returncode, path.read_text()) == (status or -signal.SIGTERM, "earlier")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes")
 def test_replacing_keeps_links_and_permissions(tmp_path):
     real = saved(tmp_path, "earlier", "real.zmap")
     real.chmod(0o640)
