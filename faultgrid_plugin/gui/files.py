@@ -10,7 +10,7 @@ from typing import Any
 
 from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProject, QgsProviderRegistry
 
-from ...algorithms.shared.write.destinations import source_parts
+from ...algorithms.shared.layer_files import file_of
 from ...algorithms.shared.write.staging import check_writable, copy_database, is_database
 from ..formats.destinations import replacing, sidecars
 
@@ -36,11 +36,6 @@ def made_folder(chosen: str | None) -> Path | None:
                 folder.mkdir(exist_ok=True)
         check_writable(unused_path(folder, Path("map.tif")))
     return folder
-
-
-def file_of(layer: Any) -> Path:
-    """Return the file that a layer shows; for a layer with none, an empty path."""
-    return Path(source_parts(layer.providerType(), layer.source())[0])
 
 
 def is_temporary(path: Path) -> bool:

@@ -13,12 +13,13 @@ from qgis.core import QgsProcessingUtils, QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...algorithms.shared import styling
+from ...algorithms.shared.layer_files import file_of
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 from ..formats.destinations import new_folder
 from ..formats.tables.columns import folded
 from .caption import given_settings, settings_used, summary_of
-from .files import EXAMPLE, file_of, is_temporary, made_folder, save_layer_in
+from .files import EXAMPLE, is_temporary, made_folder, save_layer_in
 from .form import Form
 from .recipe import FOLDER, Product, Step, algorithm, empty_roles, is_raster, steps_for
 from .results import Record, ResultGroup, is_result, release

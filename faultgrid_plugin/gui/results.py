@@ -19,10 +19,11 @@ from qgis.core import (
 )
 
 from ...algorithms.shared import styling
+from ...algorithms.shared.layer_files import file_of
 from ...algorithms.shared.text import tr
 from ..core.errors import FaultGridError
 from ..formats.destinations import replacing
-from .files import file_of, is_temporary, point_at, unused_path
+from .files import is_temporary, point_at, unused_path
 from .recipe import Product
 
 # Custom properties of layers and groups, saved in projects.

@@ -6,13 +6,9 @@ import os
 import re
 from typing import Any
 
-from qgis.core import (
-    QgsMapLayer,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProperty,
-    QgsProviderRegistry,
-)
+from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProperty
 
+from ..layer_files import source_parts
 from ..text import tr
 
 # QGIS makes a layer's id from its first name and a UUID.
@@ -45,8 +41,8 @@ def _cause(value: Any, context: Any) -> str:
             return tr('"{}" is not a layer or a file. Check its name.').format(value)
         name = known[1].replace("_", " ").strip()
         return tr('the layer "{}" is no longer in the project. Choose another.').format(name)
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    if (file := parts.get("path")) and not os.path.exists(file):
+    file = source_parts(layer.providerType(), layer.source())[0]  # as it is spelt there
+    if file and not os.path.exists(file):
         text = tr('the layer "{}" has lost its file, "{}". Repair its data source.')
         return text.format(layer.name(), file)
     if not layer.isValid():

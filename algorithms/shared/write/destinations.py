@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -15,7 +14,6 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
-    QgsProviderRegistry,
     QgsVectorLayer,
 )
 
@@ -34,6 +32,7 @@ from ....faultgrid_plugin.formats.destinations import (
 from ....faultgrid_plugin.formats.numerals import parse_numbers
 from ..gdal_errors import quietly
 from ..job import Job
+from ..layer_files import file_of, source_parts
 from ..parameters import INPUT, LOWER, POINTS, UPPER
 from ..text import tr
 from .pages import PICTURE, REPORT, check_picture_name, is_own_page
@@ -42,7 +41,6 @@ from .staging import check_writable, free_name, is_database, table_names
 from .vectors import driver_name, file_and_table
 
 _READING = ("source", "raster", "multilayer", "file", "extent")
-_SUBDATASET = re.compile(r'[A-Z]\w+:(?:"(.+)"|(.+)):([^:]+)')  # GPKG:path:table
 # Each of FaultGrid's layers has one of these sets of fields, by which it is known again.
 _RESULT_FIELDS = (
     {"level", "is_index"},
@@ -199,8 +197,8 @@ def in_use(error: InUseError, project: Any) -> str:
     """Return the message for a file that is open, with the layers that have it so."""
     names = []
     for layer in project.mapLayers().values() if project else ():
-        file = source_parts(layer.providerType(), layer.source())[0]
-        files = [Path(file), *sidecars(Path(file))] if os.path.isfile(file) else []
+        file = file_of(layer)
+        files = [file, *sidecars(file)] if os.path.isfile(file) else []
         if any(is_same_file(each, error.path) for each in files):
             names.append(f'"{layer.name()}"')
     if not names:
@@ -274,14 +272,6 @@ def files_read(job: Job) -> Iterator[Read]:
             for value in job.listed(name):
                 for provider, uri in _sources(job, value, "gdal" if is_raster else "ogr"):
                     yield from (Read(name, *found) for found in _files(provider, uri))
-
-
-def source_parts(provider: str, uri: str) -> tuple[str, str | int]:
-    """Return the file of a layer's source, or "", and the name or number of its layer there."""
-    if not os.path.exists(uri) and (found := _SUBDATASET.fullmatch(uri)):
-        return found[1] or found[2], found[3]
-    parts = QgsProviderRegistry.instance().decodeUri(provider, uri)
-    return str(parts.get("path") or ""), parts.get("layerName") or parts.get("layerId") or 0
 
 
 def _sources(job: Job, value: Any, provider: str) -> Iterator[tuple[str, str]]:
