@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 SMALL_STACK = 512 * 1024
+THREADED_BLAS = {"OPENBLAS_NUM_THREADS": "2"}  # only its threaded routines overflow that
 
 
 def on_small_stack(work):

@@ -1,6 +1,5 @@
 """Libraries that are missing, old or broken get a message, with the command for this system."""
 
-import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -9,9 +8,10 @@ import numpy as np
 import pytest
 from checkout import ROOT
 from faultgrid.faultgrid_plugin import requirements
+from fresh_python import run_script
 
 
-def message_after(change, path=None):
+def message_after(change, **environment):
     script = f"""
 import sys
 {change}
@@ -21,11 +21,7 @@ try:
 except ImportError as error:
     print(error)
 """
-    environment = {**os.environ, "PYTHONPATH": str(path)} if path else None
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(
-        command, cwd=ROOT / "benchmarks", env=environment, capture_output=True, text=True
-    )
+    done = run_script(script, **environment)
     assert "Traceback" not in done.stderr
     return done.stdout
 
@@ -44,7 +40,9 @@ def test_a_library_that_fails_to_load_is_named(tmp_path):
     (tmp_path / "scipy" / "__init__.py").write_text("__version__ = '1.11.0'")
     for part in ("sparse", "spatial", "linalg", "ndimage", "optimize", "special"):
         (tmp_path / "scipy" / f"{part}.py").write_text("raise ValueError('dtype size changed')")
-    assert "found 1.11.0, which fails to load (dtype size changed)" in message_after("", tmp_path)
+    assert "found 1.11.0, which fails to load (dtype size changed)" in message_after(
+        "", PYTHONPATH=str(tmp_path)
+    )
 
 
 def test_an_error_of_our_own_is_not_blamed_on_a_library():

@@ -1,11 +1,9 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from checkout import ROOT, faultgrid
+from checkout import faultgrid
 from faultgrid.faultgrid_plugin.core.gridding import extrapolation
 from faultgrid.faultgrid_plugin.core.solver import cg
+from fresh_python import run_script
 from horizons import SIDE, FoldedHorizon
 from surfaces import direct_solve
 
@@ -83,6 +81,5 @@ def test_a_script_that_ends_straight_after_gridding_exits_cleanly():
         "from checkout import faultgrid as f\n"
         "f.grid_points([(1, 1), (9, 1), (1, 9)], [1, 9, 1], f.GridSpec(0, 10, 1, 1, 10, 10))"
     )
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, cwd=ROOT / "benchmarks", capture_output=True, timeout=120)
-    assert (done.returncode, done.stderr) == (0, b"")
+    done = run_script(script, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")

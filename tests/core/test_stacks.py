@@ -1,16 +1,14 @@
 """Work on a thread with a small stack, such as Qt gives on macOS."""
 
-import os
-import subprocess
-import sys
 import threading
 
 import numpy as np
 import pytest
-from checkout import ROOT, faultgrid
+from checkout import faultgrid
 from faultgrid.faultgrid_plugin.core.stacks import stack_bytes
+from fresh_python import run_script
 from numpy.testing import assert_allclose
-from small_stack import SMALL_STACK, on_small_stack
+from small_stack import SMALL_STACK, THREADED_BLAS, on_small_stack
 
 XY = np.random.default_rng(0).uniform(0, 100, (60, 2))
 Z = 2 * XY[:, 0] + np.sin(XY[:, 1] / 20)
@@ -38,14 +36,7 @@ thread = threading.Thread(target=solve)
 thread.start()
 thread.join()
 """
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=ROOT / "benchmarks",
-        # Only OpenBLAS's threaded routines need so much.
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "2"},
-        capture_output=True,
-        text=True,
-    )
+    done = run_script(script, **THREADED_BLAS)
     assert (done.returncode, done.stdout.strip()) == (0, "15.0"), done.stderr
 
 

@@ -5,14 +5,13 @@ import io
 import os
 import random
 import struct
-import subprocess
 import sys
 import warnings
 import zipfile
 
 import numpy as np
 import pytest
-from checkout import ROOT, faultgrid
+from checkout import faultgrid
 from faultgrid.faultgrid_plugin.formats import text
 from faultgrid.faultgrid_plugin.formats.grids.files import FORMATS
 from faultgrid.faultgrid_plugin.formats.kinds import file_kind
@@ -28,6 +27,7 @@ from format_files import (
     saved,
     workbook,
 )
+from fresh_python import run_script
 
 READERS = ("read_points", "read_faults", "read_grid")
 ROUNDS = int(os.environ.get("FAULTGRID_FUZZ_ROUNDS", "15"))
@@ -173,10 +173,5 @@ for path in sys.argv[1:]:
         except faultgrid.FaultGridError:
             pass
 """
-    run = subprocess.run(
-        [sys.executable, "-c", script, *paths],
-        cwd=ROOT / "benchmarks",
-        capture_output=True,
-        text=True,
-    )
+    run = run_script(script, *paths)
     assert (run.returncode, run.stdout) == (0, ""), run.stderr

@@ -3,12 +3,11 @@
 import json
 import shutil
 import subprocess
-import sys
 import time
 
 import numpy as np
 import pytest
-from checkout import ROOT
+from fresh_python import run_script
 from make_example import ORIGIN, depth
 from numpy.testing import assert_allclose
 from plugin_helpers import read_raster
@@ -44,8 +43,7 @@ plugin = faultgrid.classFactory(None)
 plugin.initProcessing()
 plugin.unload()
 """
-    command = [sys.executable, "-c", script]
-    done = subprocess.run(command, cwd=ROOT / "benchmarks", capture_output=True, text=True)
+    done = run_script(script)
     assert "needs scipy, shapely" in done.stdout and "install" in done.stdout
     assert "Traceback" not in done.stderr
 

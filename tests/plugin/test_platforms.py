@@ -4,16 +4,15 @@ import errno
 import os
 import pathlib
 import stat
-import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
-from checkout import ROOT
 from faultgrid.algorithms.provider import FaultGridProvider
 from faultgrid.faultgrid_plugin.formats import destinations
+from fresh_python import run_script
 from numpy.testing import assert_allclose
 from panel_user import step_at
 from plugin_helpers import STEP, Log, contents, line_layer, stepped_points
@@ -23,7 +22,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from small_stack import on_small_stack
+from small_stack import THREADED_BLAS, on_small_stack
 from test_every_algorithm import case, makes_raster, numbers  # noqa: F401 (a fixture)
 
 HANDLES = Path("/proc/self/fd")
@@ -185,15 +184,7 @@ layer = context.takeResultLayer(name)
 print(layer.featureCount(), layer.thread() is application.thread(), flush=True)
 import os; os._exit(0)
 """
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=ROOT / "benchmarks",
-        # Only OpenBLAS's threaded routines need so much.
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "2"},
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
+    done = run_script(script, **THREADED_BLAS)
     assert done.stdout.split() == ["5.0", "1", "True"], (done.returncode, done.stderr)
     assert "QObject" not in done.stderr
 
