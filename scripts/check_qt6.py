@@ -36,9 +36,9 @@ from PyQt6.QtGui import QAction as QAction, QActionGroup as QActionGroup, QShort
 
 def unknown_names(sources: Mapping[str, bytes]) -> list[str]:
     """Return "file:line: what is wrong" for the files of a package, given by their paths in it."""
-    code = {name: text for name, text in sources.items() if name.endswith(".py")}
-    found = {*_typed(code), *_untyped(code)}
-    return sorted(line for line in found if not line.replace("\\", "/").startswith(_WITHOUT_QT))
+    names = (name for name in sources if name.endswith(".py") and not name.startswith(_WITHOUT_QT))
+    code = {name: sources[name] for name in names}
+    return sorted({*_typed(code), *_untyped(code)})
 
 
 def _stubs(package: str) -> dict[str, bytes]:
